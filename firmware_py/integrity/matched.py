@@ -5,78 +5,32 @@ g that signature in the innovations ν, its sizes have information M = Σ gᵀg 
 s = Σ gᵀν. The test statistic is sᵀM⁻¹s.
 """
 
-import math
+import itertools
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from firmware_py.arrays import Floats, Indices
+from firmware_py.integrity.pairs import Pairs
 
 # λ: a size's limit counts as a measurement of it, with σ = limit / 2.
 LIMIT_INFORMATION = 4.0
 # What round-off may leave of two signatures' information when they cancel.
 _ROUND_OFF = 1e-13
-_DIAGONAL = 0, 2, 5  # In a lower triangle, row by row.
-_BLENDS = np.arange(1, 20) / 20
-
-
-class Pairs(NamedTuple):
-    """Hypotheses whose signatures are each the weighted sum of two slots'.
-
-    `mixing` has a column of weights for each. `corners` finds the four terms of each entry of M in
-    the products of all the slots, and `factors` are theirs if the sum is not a plain difference.
-    """
-
-    starts: Indices
-    ends: Indices
-    mixing: Floats
-    corners: Indices
-    factors: Floats | None = None
-
-    def with_blends(self, order: Indices) -> "Pairs":
-        """Also lasting faults that start between neighbours in this order of slots."""
-        older, newer = np.tile(order[:-1], len(_BLENDS)), np.tile(order[1:], len(_BLENDS))
-        share, slots = _BLENDS.repeat(len(order[1:])), len(self.mixing)
-        sizes = math.isqrt(2 * self.corners.shape[1])
-        mixing = np.eye(slots)[:, older] * share + np.eye(slots)[:, newer] * (1 - share)
-        factors = np.ones((4, 1, len(self.starts) + len(share)))
-        factors[:, 0, len(self.starts) :] = share**2, (1 - share) ** 2, *[share * (share - 1)] * 2
-        return Pairs(
-            np.concatenate([self.starts, older]),
-            np.concatenate([self.ends, np.full(len(older), slots - 1)]),
-            np.hstack([self.mixing, mixing]),
-            np.concatenate([self.corners, _corners(slots, sizes, older, newer)], 2),
-            factors,
-        )
-
-    def mixed(self, by_slot: Floats) -> Floats:
-        by_pair: Floats = by_slot.reshape(-1, by_slot.shape[-1]) @ self.mixing
-        return by_pair.reshape(*by_slot.shape[:-1], -1)
-
-
-@lru_cache(maxsize=16)
-def pairs_of(slots: int, sizes: int) -> Pairs:
-    """Every start and end."""
-    starts, ends = np.triu_indices(slots, 1)
-    mixing = np.eye(slots)[:, starts] - np.eye(slots)[:, ends]
-    return Pairs(starts, ends, mixing, _corners(slots, sizes, starts, ends))
-
-
-def _corners(slots: int, sizes: int, one: Indices, other: Indices) -> Indices:
-    rows, columns = np.array([one, other, one, other]), np.array([one, other, other, one])
-    firsts = [[(i * sizes * slots + j) * slots] for i in range(sizes) for j in range(i + 1)]
-    corners: Indices = (rows * sizes * slots + columns)[:, None] + np.array(firsts)
-    return corners
+_ROW_STARTS = 0, 1, 3, 6  # In a lower triangle, row by row.
 
 
 class Solved(NamedTuple):
-    """By threat and pair: the lower triangle of Σ gᵀg, M's root, s, and s over that root."""
+    """The lower triangles of Σ gᵀg and of M's root, s, and s over that root.
+
+    Each is by entry, threat and pair.
+    """
 
     information: Floats
-    root: list[list[Floats]]
+    root: Floats
     score: Floats
-    whitened: list[Floats]
+    whitened: Floats
 
 
 class MatchedTests:
@@ -85,14 +39,13 @@ class MatchedTests:
         self.scores = np.zeros((threats, sizes, slots))
         self.forgiven = np.zeros_like(self.scores)
         """The part of the scores that the tests leave out. The bound never does."""
-        self.pairs, self._sizes = pairs_of(slots, sizes), sizes
-        self._solved: Solved | None = None
+        self._solved: tuple[Pairs, Solved] | None = None
 
     def add(self, shown: Floats, innovations: Floats) -> None:
         """`shown` holds the signatures in some innovations, by row, threat, size and slot."""
         by_threat = shown.reshape(len(shown), len(self.scores), -1).transpose(1, 0, 2)
         self.products += np.ascontiguousarray(by_threat.transpose(0, 2, 1)) @ by_threat
-        self.scores += (innovations @ shown).reshape(self.scores.shape)
+        self.scores += (innovations @ by_threat).reshape(self.scores.shape)
         self._solved = None
 
     def clear(self, slot: int) -> None:
@@ -102,58 +55,81 @@ class MatchedTests:
         self.scores[..., slot] = self.forgiven[..., slot] = 0.0
         self._solved = None
 
-    def statistics(self) -> Floats:
+    def statistics(self, pairs: Pairs) -> Floats:
         """Each threat's largest."""
-        solved = self.solved()
+        solved = self.solved(pairs)
         whitened = solved.whitened
         if self.forgiven.any():
-            score = solved.score - self.pairs.mixed(self.forgiven)
-            whitened = forward(solved.root, list(score.swapaxes(0, 1)))
-        largest: Floats = np.square(whitened).sum(axis=0).max(axis=1)
+            whitened = forward(
+                solved.root, solved.score - pairs.mixed(self.forgiven.swapaxes(0, 1))
+            )
+        largest: Floats = np.einsum("stp,stp->tp", whitened, whitened).max(axis=1)
         return largest
 
-    def forgive(self, level: float) -> None:
+    def forgive(self, pairs: Pairs, level: float) -> None:
         """Scales down the evidence for any threat whose statistic is above `level`."""
-        kept = np.sqrt(level / np.maximum(self.statistics(), level))[:, None, None]
+        kept = np.sqrt(level / np.maximum(self.statistics(pairs), level))[:, None, None]
         self.forgiven += (1 - kept) * (self.scores - self.forgiven)
 
-    def solved(self) -> Solved:
-        """For every start and end."""
-        if self._solved is None:
-            self._solved = self.solve(self.pairs)
-        return self._solved
+    def solved(self, pairs: Pairs) -> Solved:
+        if self._solved is None or self._solved[0] is not pairs:
+            information, score = self._information(pairs), pairs.mixed(self.scores.swapaxes(0, 1))
+            root = root_of(information, LIMIT_INFORMATION)
+            self._solved = pairs, Solved(information, root, score, forward(root, score))
+        return self._solved[1]
 
-    def solve(self, pairs: Pairs) -> Solved:
-        corners = self.products.reshape(len(self.products), -1).take(pairs.corners, axis=1)
-        if pairs.factors is not None:
-            corners *= pairs.factors
-        own = corners[:, 0] + corners[:, 1]
-        information = own - corners[:, 2]
-        information -= corners[:, 3]
-        for entry in _DIAGONAL[: self._sizes]:
-            information[:, entry] += _ROUND_OFF * own[:, entry]
-        root = root_of(information.swapaxes(0, 1), LIMIT_INFORMATION)
-        score = pairs.mixed(self.scores)
-        whitened = forward(root, [score[:, size] for size in range(self._sizes)])
-        return Solved(information, root, score, whitened)
+    def _information(self, pairs: Pairs) -> Floats:
+        """Each entry has two terms of a slot with itself, and two of one slot with the other."""
+        threats, sizes, slots = self.scores.shape
+        products, places = self.products.reshape(threats, -1), _places(sizes, slots)
+        between = pairs.older * (sizes * slots) + pairs.newer
+        crossed = products.take(places.crossed + between, axis=1, mode="clip")
+        crossed = np.add(crossed[:, 0], crossed[:, -1])
+        crossed *= pairs.cross
+        own = products.take(places.own, axis=1) * places.raised
+        information = pairs.mixed_squares(own.swapaxes(0, 1))
+        information += crossed.swapaxes(0, 1)
+        return information
 
 
-def root_of(triangle: Floats, weight: Floats | float) -> list[list[Floats]]:
+class _Places(NamedTuple):
+    """By entry of M's lower triangle: where its terms lie among the products.
+
+    `crossed` has the starts of the entry's block and of its mirror image, if they ever differ.
+    """
+
+    own: Indices
+    crossed: Indices
+    raised: Floats
+
+
+@lru_cache(maxsize=16)
+def _places(sizes: int, slots: int) -> _Places:
+    rows, columns = (each[:, None] for each in np.tril_indices(sizes))
+    starts = np.array([rows * sizes * slots + columns, columns * sizes * slots + rows]) * slots
+    own = starts[0] + np.arange(slots) * (sizes * slots + 1)
+    return _Places(own, starts[: min(sizes, 2)], 1 + _ROUND_OFF * (rows == columns))
+
+
+def root_of(triangle: Floats, weight: Floats | float) -> Floats:
     """The Cholesky root of each matrix plus λI. The first axis runs through its lower triangle."""
-    root: list[list[Floats]] = []
-    for size, entry in enumerate(each for each in _DIAGONAL if each < len(triangle)):
-        row, rest = forward(root, list(triangle[entry - size : entry])), triangle[entry]
-        for each in row:
-            rest = rest - each * each
-        root.append([*row, np.sqrt(np.maximum(rest, 0.0) + weight)])
+    root = np.empty(triangle.shape)
+    for first, stop in itertools.pairwise(_ROW_STARTS[: _ROW_STARTS.index(len(triangle)) + 1]):
+        rest, diagonal = triangle[stop - 1], root[stop - 1]
+        for each in forward(root, triangle[first : stop - 1], root[first : stop - 1]):
+            rest = np.subtract(rest, each * each, diagonal)
+        np.maximum(rest, 0.0, out=diagonal)
+        diagonal += weight
+        np.sqrt(diagonal, diagonal)
     return root
 
 
-def forward(root: list[list[Floats]], vector: list[Floats]) -> list[Floats]:
+def forward(root: Floats, vector: Floats, out: Floats | None = None) -> Floats:
     """Solves with a lower triangle. Each entry is an array, so that all hypotheses go at once."""
-    solution: list[Floats] = []
-    for row, value in zip(root, vector, strict=True):
-        for weight, known in zip(row, solution, strict=False):
-            value = value - weight * known
-        solution.append(value / row[-1])
+    solution = np.empty(vector.shape, vector.dtype) if out is None else out
+    for size in range(len(vector)):
+        first, value, own = _ROW_STARTS[size], vector[size], solution[size]
+        for known in range(size):
+            value = np.subtract(value, root[first + known] * solution[known], own)
+        np.divide(value, root[first + size], own)
     return solution

@@ -1,15 +1,18 @@
 """Watches a track: a matched test for every threat, and the largest error that any could cause."""
 
-from collections.abc import Collection, Sequence
+import itertools
+import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from firmware_py.arrays import Floats, Mask
 from firmware_py.integrity.bank import Bank
+from firmware_py.integrity.measures import Measures
 from firmware_py.integrity.onsets import FINEST_PERIODS
 from firmware_py.integrity.rules import Rules
 from firmware_py.integrity.threats import Threat
-from firmware_py.integrity.worst_case import Exposure, Measure, Scatter
+from firmware_py.integrity.worst_case import Exposure, Scatter
 from firmware_py.navigation.carry import Carry
 from firmware_py.navigation.filter import Fold
 from firmware_py.navigation.residuals import Rows
@@ -32,8 +35,11 @@ class Monitor:
     def __init__(self, track: Track, rules: Rules, banks: Sequence[Bank]) -> None:
         self._track, self._rules, self.banks = track, rules, banks
         self._tests, self._threats = banks[0].tests, banks[0].threats
-        hypotheses = sum(len(each.scores) * len(each.pairs.starts) for each in self._tests.values())
+        hypotheses = len(self._threats.every) * math.comb(len(self._threats.onsets) + 1, 2)
         self._alarms = {sizes: rules.alarm(hypotheses, sizes) for sizes in self._tests}
+        self._levels = np.repeat(
+            list(self._alarms.values()), [len(each.scores) for each in self._tests.values()]
+        )
         listed = [(bank, threat) for bank in banks for threat in bank.threats.every]
         bounded_by = {threat: bank for bank, threat in listed}
         self._is_bounded = np.array([bounded_by[threat] is bank for bank, threat in listed])
@@ -45,6 +51,8 @@ class Monitor:
         """A number that the threats to one satellite or link have in common."""
         families = [family for bank in banks for family in bank.threats.families.values()]
         self._families = np.repeat(np.arange(len(families)), [len(each) for each in families])
+        edges = [0, *itertools.accumulate(map(len, families))]
+        self._spans = [slice(*ends) for ends in itertools.pairwise(edges)]
 
     @classmethod
     def starting(cls, track: Track, rules: Rules) -> "Monitor":
@@ -63,29 +71,21 @@ class Monitor:
 
     def strain(self) -> float:
         """The largest test statistic, as a share of the level that raises an alarm."""
-        strains = [each.statistics().max() / self._alarms[n] for n, each in self._tests.items()]
-        return float(np.max(strains))
+        return float((self._statistics() / self._levels).max())
 
     def evidence(self) -> dict[Threat, float]:
         """Each threat's largest test statistic. Those that differ only in power count as one."""
-        statistics = np.concatenate([tests.statistics() for tests in self._tests.values()])
         threats = (threat._replace(power=0) for threat in self._threats.every)
-        ranked = sorted(zip(statistics.tolist(), threats, strict=True))
+        ranked = sorted(zip(self._statistics().tolist(), threats, strict=True))
         return {threat: statistic for statistic, threat in ranked}
 
     def forgive(self) -> None:
         """Once a fault is known and shut out, what it did to the other tests is no evidence."""
         for sizes, tests in self._tests.items():
-            tests.forgive(_FORGIVEN * self._alarms[sizes])
+            tests.forgive(self.banks[0].pairs, _FORGIVEN * self._alarms[sizes])
 
     def largest_errors(
-        self,
-        rows: Rows,
-        jacobian: Jacobian,
-        measures: Sequence[Measure],
-        noises: Sequence[Scatter],
-        now: float,
-        if_sound: Collection[int],
+        self, rows: Rows, jacobian: Jacobian, measures: Measures, noise: Scatter, now: float
     ) -> Floats:
         """The most that noise, and faults at least two periods old at `now`, make each measure."""
         youngest = max(self._track.now, now) - YOUNGEST * self._rules.period
@@ -94,39 +94,43 @@ class Monitor:
             for bank in self.banks
             for exposure in bank.exposures(rows, jacobian, measures, youngest)
         ]
-        largest = np.zeros(len(measures))
-        for measure, noise in enumerate(noises):
-            is_owed = self._is_bounded & (self._is_of_others | (measure not in if_sound))
-            quick = np.concatenate([each.errors[measure].max(axis=1) for each in exposures])
-            # The noise goes with the first fault.
-            for with_it in (noise, None)[: self._rules.faults_at_once]:
-                errors = self._tightened(exposures, measure, quick, is_owed, with_it)
-                worst = errors.argmax()
-                largest[measure] += errors[worst]
-                is_owed &= self._targets != self._targets[worst]
+        quick = np.concatenate([each.errors.max(axis=2) for each in exposures], 1, dtype=float)
+        is_owed = self._is_bounded & (self._is_of_others | ~measures.if_sound[:, None])
+        # The noise goes with the first fault.
+        errors = self._tightened(exposures, quick, is_owed, noise)
+        largest: Floats = errors.max(axis=1)
+        if self._rules.faults_at_once > 1:
+            is_owed &= self._targets != self._targets[errors.argmax(axis=1), None]
+            largest += self._tightened(exposures, quick, is_owed, None).max(axis=1)
         return largest
-
-    def _tightened(
-        self,
-        exposures: Sequence[Exposure],
-        measure: int,
-        quick: Floats,
-        is_owed: Mask,
-        noise: Scatter | None,
-    ) -> Floats:
-        """Each threat's error, once the family that has the largest has been tightened."""
-        errors = np.where(is_owed, np.fmin(quick, np.inf), 0.0) + (noise.largest if noise else 0.0)
-        done = set[int]()
-        while (family := self._families[errors.argmax()]) not in done and errors.max() < np.inf:
-            own = self._families == family
-            errors[own] = exposures[family].tightened(measure, is_owed[own], noise)
-            done.add(family)
-        return errors
 
     def field_signatures(self, rows: Rows) -> list[Floats]:
         """For each power of r in the field, a column for every onset."""
         threats = self._threats
-        signatures = np.zeros((len(rows), len(threats.sizes), len(threats.onsets)))
+        signatures = np.zeros((len(rows), len(threats.onsets), len(threats.followed)))
         threats.subtract_from(signatures, rows, are_links=True)
-        sizes = enumerate(threats.sizes)
-        return [signatures[:, size] for size, (threat, _) in sizes if threat.kind == "field"]
+        sizes = enumerate(threats.followed)
+        return [signatures[..., size] for size, (threat, _) in sizes if threat.kind == "field"]
+
+    def _statistics(self) -> Floats:
+        pairs = self.banks[0].pairs
+        return np.concatenate([tests.statistics(pairs) for tests in self._tests.values()])
+
+    def _tightened(
+        self, exposures: Sequence[Exposure], quick: Floats, is_owed: Mask, noise: Scatter | None
+    ) -> Floats:
+        """By measure and threat, once the family that has the largest error has been tightened."""
+        errors = np.where(is_owed, np.fmin(quick, np.inf), 0.0)
+        if noise:
+            errors += noise.largest[:, None]
+        done = set[tuple[int, int]]()
+        while True:
+            worst = enumerate(self._families[errors.argmax(axis=1)].tolist())
+            due = [each for each in worst if each not in done and errors[each[0]].max() < np.inf]
+            if not due:
+                return errors
+            family = due[0][1]
+            due, own = [each for each in due if each[1] == family], self._spans[family]
+            which = np.array([measure for measure, _ in due])
+            errors[which, own] = exposures[family].tightened(which, is_owed[which, own], noise)
+            done.update(due)

@@ -22,7 +22,8 @@ class Grid(NamedTuple):
 
     Past the age `oldest`, only the first onset of all is kept. With a `crowding` above zero the
     ratio widens with age, which leaves more onsets for young faults. A fault whose start and end
-    fall between the onsets does at most `margin` times the harm of the worst that is on them.
+    fall between the onsets does at most `margin` times the harm of the worst that is on them, or
+    that is one of the `blends`: lasting faults that start between each two.
     """
 
     slots: int
@@ -31,6 +32,7 @@ class Grid(NamedTuple):
     even: float = 0.0
     oldest: float = math.inf
     crowding: float = 0.0
+    blends: int = 0
     is_for_own_push: bool = False
 
     def first(self, start: float, now: float, pinned: Floats) -> Floats:
@@ -54,7 +56,7 @@ class Grid(NamedTuple):
         """The slot whose loss leaves the smallest gap. The first after a pinned time stays."""
         order = onsets.argsort()
         times = onsets[order]
-        ages = (now - times).clip(0.0, self.oldest)
+        ages = np.minimum(np.maximum(now - times, 0.0), self.oldest)
         scale = self._scale(ages, max(ages[0], self.period))
         gaps = np.full(len(times) + 1, np.inf)
         gaps[1:-_NEWEST] = scale[:-_NEWEST] - scale[2 : 2 - _NEWEST]

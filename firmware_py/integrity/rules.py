@@ -39,7 +39,7 @@ _HIDES_SECOND_IMAGES = 100
 _MOST_IN_FULL = 12
 _FINE_SLOTS, _COARSE_SLOTS = 23, 20
 _MARGIN = 1.3
-_OWN_SLOTS, _OWN_MARGIN = 44, 1.02
+_OWN_SLOTS, _OWN_BLENDS, _OWN_MARGIN = 44, 19, 1.02
 _EVEN_FOLDS = 4.0
 # With one partner a period, the worst fault is a push that is three to ten periods old.
 _CROWDING = 0.3
@@ -145,7 +145,8 @@ class Rules:
             return [grid._replace(even=_EVEN_FOLDS * (slots == _FINE_SLOTS))]
         # Process noise forgets old faults, as the window does elsewhere.
         grid = grid._replace(oldest=self.lookback, crowding=_CROWDING)
-        return [grid, grid._replace(slots=_OWN_SLOTS, margin=_OWN_MARGIN, is_for_own_push=True)]
+        finer = grid._replace(slots=_OWN_SLOTS, blends=_OWN_BLENDS, margin=_OWN_MARGIN)
+        return [grid, finer._replace(is_for_own_push=True)]
 
     def excludes(self, model: Model) -> bool:
         """Whether a fault is shut out as the filter runs, and not by fitting the window again."""

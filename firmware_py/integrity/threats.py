@@ -10,6 +10,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from firmware_py.arrays import Floats, Indices, Mask
 from firmware_py.integrity.rules import Rules
@@ -44,7 +45,7 @@ class Threats:
     """The signatures of every threat to a track, for a number of slots that each hold an onset.
 
     `families` groups the threats by their number of sizes. `every` lists the threats in that order,
-    and `sizes` their sizes.
+    and `sizes` their sizes. A two-way bias is the sum of two others, so `followed` leaves it out.
     """
 
     def __init__(self, track: Track, rules: Rules, slots: int, only_own_push: bool) -> None:
@@ -67,7 +68,7 @@ class Threats:
             ]
             fields = [Threat("field", (), power) for power in powers]
             clocks = [Threat("clock", (each,), n) for each in satellites for n in clock_powers]
-            self.families = {1: [*fields, *clocks, *_biases(satellites, rules)], **self.families}
+            self.families[1] = [*fields, *clocks, *_biases(satellites, rules)]
         self.every = [threat for family in self.families.values() for threat in family]
         self.may_end = {
             sizes: np.array([threat.may_end for threat in family])
@@ -79,6 +80,7 @@ class Threats:
             for threat in family
             for size in range(count)
         ]
+        self.followed = [size for size in self.sizes if size[0].kind != "two-way bias"]
         index = {size: number for number, size in enumerate(self.sizes)}
         # An arc that nothing threatens has no shares, so it may stand for any sizes.
         owners = [own if only_own_push else arc.satellite for arc in model.arcs]
@@ -93,7 +95,7 @@ class Threats:
         self._biases = None if only_own_push else self._bias_sizes(index)
         self.shares = np.zeros((len(model.arcs), model.forces.width, self._driven.shape[1], slots))
         """By arc, column of a state, size that acts on the arc, and slot: its signature."""
-        self.onsets = np.full(slots, np.inf)
+        self.onsets = np.zeros(slots)
 
     def shares_at(self, onsets: Floats, arcs: Indices | None = None) -> Floats:
         """The `shares` of these onsets. Before an arc's first link, all onsets are alike."""
@@ -112,20 +114,31 @@ class Threats:
         return shares
 
     def subtract_from(self, signatures: Floats, rows: Rows, are_links: bool) -> None:
-        """Takes each size's own effect on the rows from an array by row, size and slot."""
-        begun, each_row = rows.times[:, :, None] > self.onsets, np.arange(len(rows))
+        """Takes each followed size's own effect on the rows from an array by row, slot and size."""
+        count, slots, sizes = signatures.shape
+        begun = (rows.times[:, :, None] > self.onsets)[:, :, None]
         shares = self.shares.reshape(*self.shares.shape[:2], -1)[rows.arcs]
-        by_event = (rows.gradient[:, :, None] @ shares).reshape(
-            *rows.arcs.shape, -1, len(self.onsets)
-        )
-        by_event *= begun[:, :, None]
-        for sizes, effect in zip(self._driven[rows.arcs], by_event, strict=True):
-            signatures[each_row[:, None], sizes] -= effect
+        by_event = (rows.gradient[:, :, None] @ shares).reshape(len(shares), count, -1, slots)
+        by_event *= begun
+        starts = np.arange(0, signatures.size, sizes).reshape(count, 1, slots)
+        places = self._driven[rows.arcs][..., None] + starts
+        flat = signatures.reshape(-1)
+        np.subtract.at(flat, places.ravel(), by_event.astype(flat.dtype, copy=False).ravel())
         if are_links and self._biases is not None:
-            bias = self._limits.bias * rows.gradient[RECEIVED, :, BY_LAG, None] * begun[RECEIVED]
-            sizes = self._biases[:, rows.arcs[SENT], rows.arcs[RECEIVED]]
-            watched = sizes[0] >= 0
-            signatures[each_row[watched], sizes[:, watched]] -= bias[watched]
+            own = self._biases[rows.arcs[SENT], rows.arcs[RECEIVED]]
+            links = np.flatnonzero(own >= 0)
+            bias = self._limits.bias * rows.gradient[RECEIVED, links, BY_LAG, None]
+            signatures[links, :, own[links]] -= bias * begun[RECEIVED, links, 0]
+
+    def by_size(self, signatures: Floats, precision: DTypeLike) -> Floats:
+        """The same signatures by row, size and slot, with those that are not followed."""
+        count, slots, followed = signatures.shape
+        every = np.empty((count, len(self.sizes), slots), precision)
+        every[:, :followed] = signatures.swapaxes(1, 2)
+        if pairs := len(self.sizes) - followed:
+            one_way = every[:, followed - 2 * pairs : followed]
+            np.add(one_way[:, :pairs], one_way[:, pairs:], out=every[:, followed:])
+        return every
 
     def settle(self, slots: Mask) -> Floats:
         """Takes out of these slots' shares all that the parameters can express, and gives that.
@@ -137,20 +150,15 @@ class Threats:
         self.shares[..., slots] -= np.einsum(
             "acp,apsd->acds", model.basis[..., : model.block], steps
         )
-        settled = np.zeros((model.size, shares.shape[-1], len(self.sizes)))
+        settled = np.zeros((model.size, shares.shape[-1], len(self.followed)))
         for own, sizes, step in zip(model.by_arc(settled), self._driven, steps, strict=True):
             own[..., sizes] = step
         return settled
 
     def _bias_sizes(self, index: dict[tuple[Threat, int], int]) -> Indices:
-        """By the arcs at a link's ends, the index of its one-way and of its two-way bias, or -1."""
-        arcs = self._track.model.arcs
-        sizes = np.full((2, len(arcs), len(arcs)), -1)
-        for (i, sender), (j, receiver) in itertools.permutations(enumerate(arcs), 2):
-            pair = sender.satellite, receiver.satellite
-            if (one_way := index.get((Threat("bias", pair), 0))) is not None:
-                sizes[:, i, j] = one_way, index[Threat("two-way bias", tuple(sorted(pair))), 0]
-        return sizes
+        """By the arcs at a link's ends, the index of its one-way bias, or -1."""
+        ends = [arc.satellite for arc in self._track.model.arcs]
+        return np.array([[index.get((Threat("bias", (i, j)), 0), -1) for j in ends] for i in ends])
 
 
 def _biases(satellites: list[int], rules: Rules) -> list[Threat]:
@@ -158,5 +166,5 @@ def _biases(satellites: list[int], rules: Rules) -> list[Threat]:
     pairs = list(itertools.combinations(satellites, 2))
     if rules.is_large(len(satellites)):
         pairs = [pair for pair in pairs if rules.config.id in pair]
-    one_way = [Threat("bias", way) for pair in pairs for way in (pair, pair[::-1])]
+    one_way = [Threat("bias", way) for way in (*pairs, *(pair[::-1] for pair in pairs))]
     return one_way + [Threat("two-way bias", pair) for pair in pairs]

@@ -1,13 +1,14 @@
 """A track with the monitor that watches it, and the bounds that the two give."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
 from firmware_py.arrays import Floats
+from firmware_py.integrity.measures import Measures, longest
 from firmware_py.integrity.monitor import Monitor
 from firmware_py.integrity.rules import Rules
-from firmware_py.integrity.worst_case import Measure, Scatter, longest
+from firmware_py.integrity.worst_case import Scatter
 from firmware_py.jobs import Job
 from firmware_py.navigation.alignment import Quantities
 from firmware_py.navigation.model import Arc, Model
@@ -22,6 +23,8 @@ _ROWS_AT_ONCE = 48
 _SLICE = 4000
 # A noise that is being learnt is known only so well.
 _LEARNT_CHI2_SLACK = 1.5
+# Errors are reckoned in this share of the radius, so that single precision can hold their squares.
+_ERROR_UNIT = 1e-9
 
 
 class Watched:
@@ -47,7 +50,7 @@ class Watched:
         return self.track.model
 
     def absorb(self, rows: Rows) -> None:
-        self.monitor.fold(*self.track.absorb(rows))
+        self.monitor.fold(rows, *self.track.absorb(rows))
 
     def carried(self, added: Mapping[Arc, Prior] | None = None) -> "Watched":
         """As `Track.carried`. This one must not be used again."""
@@ -63,34 +66,24 @@ class Watched:
         """Whether χ² passes, and every matched test is under this share of its alarm level."""
         return self.fits_the_noise() and self.monitor.strain() < strain
 
-    def bounds(
-        self,
-        of: Quantities,
-        measures: Sequence[Measure],
-        now: float,
-        if_sound: Collection[int] = (),
-    ) -> Floats:
+    def bounds(self, of: Quantities, measures: Measures, now: float) -> Floats:
         """On each measure of error: from noise, from faults, and from a shared force.
 
-        A fault that is under two periods old at the time `now` is not allowed for. In the measures
-        whose places are `if_sound`, nor is one of the field or of this satellite's orbit or clock.
+        A fault that is under two periods old at the time `now` is not allowed for.
         """
-        track, rows = self.track, of.rows
+        track, unit = self.track, _ERROR_UNIT * self.model.radius
+        rows, by_event = of.rows.scaled(np.full(len(of.rows), 1 / unit)), of.by_event / unit
         jacobian = Jacobian(rows, track.model)
         covariance = track.filter.covariance(jacobian)
         if track.wander:
             strayed = track.wander.strayed(rows.arcs[:, 0], rows.times[:, 0])
-            covariance += np.einsum("erk,esk,ek->rs", of.by_event, of.by_event, strayed)
+            covariance += np.einsum("erk,esk->rs", by_event * strayed[:, None], by_event)
+        covariances = measures.covariances(covariance)
         # In the plane some rows are zero, and cost no degree of freedom.
-        is_noisy = (covariance.diagonal() > 0).tolist()
-        degrees = (sum(sum(is_noisy[part]) for part in measure) for measure in measures)
-        noises = [
-            Scatter.of(covariance, measure, self.rules.coverage_of(count))
-            for measure, count in zip(measures, degrees, strict=True)
-        ]
-        bounds = self.monitor.largest_errors(rows, jacobian, measures, noises, now, if_sound)
+        degrees = (covariances.diagonal() > 0).sum(axis=1).tolist()
+        noise = Scatter.of(covariances, [self.rules.coverage_of(each) for each in degrees])
+        bounds = self.monitor.largest_errors(rows, jacobian, measures, noise, now)
         if shift := self.rules.hidden_shift(track.model):
-            by_shift = shift * of.by_event[..., PLACE].sum(axis=0)
-            moved = by_shift @ by_shift.T
-            bounds += [longest(moved, measure) for measure in measures]
-        return np.fmin(bounds, np.inf)  # NaN could be lost in a comparison.
+            by_shift = shift * by_event[..., PLACE].sum(axis=0)
+            bounds += longest(measures.covariances(by_shift @ by_shift.T))
+        return np.fmin(unit * bounds, np.inf)  # NaN could be lost in a comparison.

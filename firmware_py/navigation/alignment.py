@@ -55,7 +55,10 @@ class Events(NamedTuple):
 
 
 class Quantities(NamedTuple):
-    """Rows, and `by_event`: their derivatives by x, y, z and t of each event behind them."""
+    """Rows, and `by_event`: their derivatives by x, y, z and t of each event behind them.
+
+    All the rows have the same events, so one column of arcs and times serves them all.
+    """
 
     rows: Rows
     by_event: Floats
@@ -66,16 +69,13 @@ class Quantities(NamedTuple):
             np.concatenate([getattr(each, name) for each in events])
             for name in ("arcs", "times", "states")
         )
-        count = by_event.shape[1]
-        arcs, times = arcs[:, None].repeat(count, axis=1), times[:, None].repeat(count, axis=1)
-        return cls(Rows(np.zeros(count), arcs, times, by_event @ states), by_event)
+        values = np.zeros(by_event.shape[1])
+        return cls(Rows(values, arcs[:, None], times[:, None], by_event @ states), by_event)
 
     def mixed(self, mixing: Floats) -> "Quantities":
         """Linear combinations of them, with a row of `mixing` for each."""
-        rows = self.rows[np.zeros(len(mixing), dtype=np.intp)]
-        return Quantities(
-            replace(rows, gradient=mixing @ self.rows.gradient), mixing @ self.by_event
-        )
+        rows = replace(self.rows, value=np.zeros(len(mixing)), gradient=mixing @ self.rows.gradient)
+        return Quantities(rows, mixing @ self.by_event)
 
 
 class Marks:
@@ -96,9 +96,10 @@ class Marks:
         return Quantities.of([self.events], self.by_event)
 
     def slip_from(self, earlier: "Marks") -> Quantities:
-        """The same, from the frame that other marks fix."""
-        by_event = np.concatenate([self.by_event, -earlier.by_event])
-        return Quantities.of([self.events, earlier.events], by_event)
+        """The same from the frame that other marks fix, and after those rows the `gauge`."""
+        from_earlier = np.concatenate([self.by_event, -earlier.by_event])
+        from_fit = np.concatenate([self.by_event, np.zeros_like(earlier.by_event)])
+        return Quantities.of([self.events, earlier.events], np.hstack([from_earlier, from_fit]))
 
     def positions(self, events: Events) -> Quantities:
         """x, y, z and t of each event in turn, in the frame that the marks fix."""

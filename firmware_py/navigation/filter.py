@@ -15,6 +15,19 @@ from firmware_py.navigation.sparse import Jacobian
 
 # A pivot that is this share of its variance has lost as many of its 16 digits.
 _LEAST_PIVOT = 1e-9
+# Rows whose predictions have less variance than this, in all, lose few digits by being squared.
+_MOST_SQUARED = 1e5
+_CACHED_BYTES = 2**20
+
+
+class Prediction(NamedTuple):
+    """How far some rows are from what the filter expects, and a root of the covariance of that."""
+
+    misses: Floats
+    spread: Floats
+
+    def scaled(self, weights: Floats) -> "Prediction":
+        return Prediction(self.misses * weights, self.spread * weights[:, None])
 
 
 class Fold(NamedTuple):
@@ -36,28 +49,28 @@ class Filter:
         self.chi2 = 0.0
         self.count = 0.0
 
-    def fold(
-        self,
-        jacobian: Jacobian | Floats,
-        residuals: Floats,
-        noise: tuple[Floats, Floats] | None = None,
-    ) -> Fold:
+    def predict(self, jacobian: Jacobian | Floats, residuals: Floats) -> Prediction:
+        return Prediction(residuals + jacobian @ self.step, jacobian @ self.root)
+
+    def fold(self, prediction: Prediction, noise: tuple[Floats, Floats] | None = None) -> Fold:
         """Takes in rows of unit σ, by Andrews's update of the root.
 
         `noise` is process noise that acted among the rows, as independent sources of unit σ: what
         each has added to the parameters, and what it had added to each row.
         """
-        spread = jacobian @ self.root
+        misses, spread = prediction
         if noise:
             self.widen(noise[0])
             spread = np.hstack([spread, noise[1]])
         whitener, weights = _whitened(spread)
-        innovations = whitener @ (residuals + jacobian @ self.step)
-        gain = self.root @ weights.T
-        self.root -= gain @ (np.linalg.inv(np.eye(len(residuals)) + whitener) @ weights)
+        innovations = whitener @ misses
+        lost = np.linalg.inv(np.eye(len(misses)) + whitener) @ weights
+        gain = np.empty((len(self.root), len(misses)))
+        for some in in_blocks(self.root):
+            self.root[some] -= np.matmul(self.root[some], weights.T, gain[some]) @ lost
         self.step = self.step - gain @ innovations
         self.chi2 += float(innovations @ innovations)
-        self.count += len(residuals)
+        self.count += len(misses)
         return Fold(whitener, innovations, gain)
 
     def widen(self, sources: Floats) -> None:
@@ -76,12 +89,6 @@ class Filter:
         self.root = self._room[:, : square.shape[1]]
         self.root[:] = square
 
-    def variances(self, jacobian: Jacobian | Floats) -> Floats:
-        """Of quantities with these derivatives."""
-        spread = jacobian @ self.root
-        variances: Floats = np.vecdot(spread, spread)
-        return variances
-
     def covariance(self, jacobian: Jacobian) -> Floats:
         spread = jacobian @ self.root
         return spread @ spread.T
@@ -89,6 +96,12 @@ class Filter:
     def whitener(self, jacobian: Floats, noise: Floats) -> Floats:
         """Makes the misses of rows independent and of unit σ, without taking them in."""
         return _whitened(np.hstack([jacobian @ self.root, noise]))[0]
+
+
+def in_blocks(matrix: Floats) -> list[slice]:
+    """Its rows a few at a time, so that an update of them stays in the processor's cache."""
+    stride = max(_CACHED_BYTES // matrix[0].nbytes, 1)
+    return [slice(first, first + stride) for first in range(0, len(matrix), stride)]
 
 
 def _square_root(wide: Floats) -> Floats:
@@ -103,7 +116,11 @@ def _square_root(wide: Floats) -> Floats:
 
 def _whitened(spread: Floats) -> tuple[Floats, Floats]:
     """W and W·spread, where W·(I + spread·spreadᵀ)·Wᵀ = I, and W has a positive diagonal."""
-    count = len(spread)
+    count, covariance = len(spread), spread @ spread.T
+    if covariance.trace() < _MOST_SQUARED:
+        covariance.flat[:: count + 1] += 1.0
+        whitener = np.asarray(np.linalg.inv(np.linalg.cholesky(covariance)), np.float64)
+        return whitener, whitener @ spread
     rows = np.linalg.qr(np.vstack([spread.T, np.eye(count)]))[0].T
     rows *= np.copysign(1.0, rows[:, -count:].diagonal())[:, None]
     return rows[:, -count:], rows[:, :-count]

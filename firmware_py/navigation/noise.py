@@ -6,6 +6,7 @@ alarm while it is being learnt, and sinks for as long as the innovations do not 
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -75,7 +76,7 @@ class Noise:
 
     def _learn_clock(self, satellite: int, surprise: float) -> None:
         """With the right level, the mean `surprise` is 1."""
-        level, seen = self.clock(satellite), self.clocks.get(satellite, (0.0, 0))[1]
+        level, seen = self.clocks.get(satellite) or (self.clock(satellite), 0)
         youth = _SETTLING_STEPS / (seen + _SETTLING_STEPS)
         rate, sinking = max(0.3 * youth, _SLOWEST_LEARNING), max(0.5 * youth, 0.05)
         faint = _FAINT_CLOCK_STEP * self._per_link
@@ -83,7 +84,7 @@ class Noise:
         level = max(min(level, _MOST_CLOCK_STEP * self._per_link), self._told(satellite))
         self.clocks[satellite] = level, seen + 1
 
-    @property
+    @cached_property
     def _per_link(self) -> float:
         """The level at which a clock gains the variance of one link in each period."""
         return self.config.links.noise**2 / self.period

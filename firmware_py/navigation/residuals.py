@@ -3,7 +3,7 @@
 residual = t(receiver, received) - t(sender, sent) - T(r_sender, r_receiver, angle)
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -48,16 +48,17 @@ class Rows:
         return Rows(self.value[chosen], self.arcs[:, chosen], times, gradient)
 
     def scaled(self, weights: Floats) -> "Rows":
-        return replace(self, value=self.value * weights, gradient=self.gradient * weights[:, None])
+        return Rows(self.value * weights, self.arcs, self.times, self.gradient * weights[:, None])
 
     def jacobian(self, model: Model) -> Floats:
         by_event = (self.gradient[:, :, None] @ model.basis[self.arcs])[:, :, 0]
-        jacobian, rows = np.zeros((len(self), model.size)), np.arange(len(self))[:, None]
-        columns = self.arcs[:, :, None] * model.block + np.arange(model.block)
-        for own_columns, slopes in zip(columns, by_event, strict=True):
-            jacobian[rows, own_columns] += slopes[:, : model.block]
+        count, block = by_event.shape[1], model.block
+        firsts = self.arcs * block + np.arange(0, count * model.size, model.size)
+        places = (firsts[..., None] + np.arange(block)).ravel()
+        sums = np.bincount(places, by_event[..., :block].ravel(), count * model.size)
+        jacobian = sums.reshape(count, model.size).astype(float, copy=False)
         if model.unknowns:
-            jacobian[:, -len(model.unknowns) :] = by_event[:, :, model.block :].sum(axis=0)
+            jacobian[:, -len(model.unknowns) :] = by_event[..., block:].sum(axis=0)
         return jacobian
 
 
@@ -102,7 +103,7 @@ def linearise(model: Model, links: Links, noise: float) -> Rows:
     residual -= delay
     residual[absurd] = np.nan
 
-    by_r = np.stack([rays.by_r_from, rays.by_r_to])[..., None]
+    by_r = np.array([rays.by_r_from, rays.by_r_to])[..., None]
     by_angle = (way * rays.by_angle)[:, None] / np.maximum(sine, _LEAST_SINE)
     by_event = np.empty((2, len(links), 1, EVENT.stop))
     by_event[:, :, 0, PLACE] = by_angle / r * toward - by_r * radial

@@ -5,42 +5,38 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_py.arrays import Floats
 from firmware_py.navigation.model import Model
 from firmware_py.navigation.residuals import Rows
 
 _Float = TypeVar("_Float", bound=np.floating)
-# Up to this many parameters, skipping the zeros costs more than multiplying by them.
-_MOST_DENSE = 100
+# Up to this many products for each row, skipping the zeros costs more than multiplying by them.
+_MOST_DENSE = 100_000
 
 
 class Jacobian:
     """Of some rows, by the model's parameters. It multiplies like the matrix `dense`."""
 
     def __init__(self, rows: Rows, model: Model) -> None:
-        self._model, self.dense = model, rows.jacobian(model)
-        self._blocks: Floats | None = None
-        if model.size <= _MOST_DENSE:
-            return
-        touches = np.zeros((len(model.arcs), len(rows)), dtype=bool)
-        touches[rows.arcs, np.arange(len(rows))] = True
-        used = np.flatnonzero(touches.any(axis=1))
-        self._arcs = used if 2 * len(used) < len(model.arcs) else slice(None)
-        touches = touches[self._arcs]
-        most = int(touches.sum(axis=1).max())
-        if len(touches) * most * (model.block + len(rows)) < len(rows) * model.size:
-            # Each arc gets as many rows as the busiest. Those that it does not touch are zero.
-            own = np.argsort(~touches, axis=1, kind="stable")[:, :most]
-            by_arc = model.by_arc(self.dense.T)[self._arcs].swapaxes(1, 2)
-            self._blocks = by_arc[np.arange(len(own))[:, None], own]
-            self._to_rows = np.arange(len(rows))[:, None] == own.ravel()
+        self._model, self._arcs, self.dense = model, rows.arcs, rows.jacobian(model)
 
     def __matmul__(self, columns: NDArray[_Float]) -> NDArray[_Float]:
-        model, kind = self._model, columns.dtype
-        if self._blocks is None or columns.ndim == 1:
-            return np.asarray(self.dense.astype(kind, copy=False) @ columns, kind)
-        parts = self._blocks.astype(kind, copy=False) @ model.by_arc(columns)[self._arcs]
-        product = self._to_rows.astype(kind) @ parts.reshape(-1, columns.shape[1])
+        dense = self.dense.astype(columns.dtype, copy=False)
+        if columns.size <= _MOST_DENSE:
+            return np.asarray(dense @ columns, columns.dtype)
+        if self._arcs.shape[1] == 1:  # All the rows have the same few events.
+            used = np.flatnonzero(dense.any(axis=0))
+            return np.asarray(dense[:, used] @ columns[used], columns.dtype)
+        return self._of_links(dense, columns)
+
+    def _of_links(self, dense: NDArray[_Float], columns: NDArray[_Float]) -> NDArray[_Float]:
+        """It goes arc by arc, so that each one's block is fetched from memory once."""
+        model, count, arcs = self._model, len(dense), self._arcs.ravel().tolist()
+        slopes, blocks = model.by_arc(dense.T).swapaxes(1, 2), list(model.by_arc(columns))
+        by_end = np.empty((len(arcs), columns.shape[1]), columns.dtype)
+        for end in sorted(range(len(arcs)), key=arcs.__getitem__):
+            np.matmul(slopes[arcs[end], end % count], blocks[arcs[end]], by_end[end])
+        product = by_end[:count]
+        product += by_end[count:]
         if model.unknowns:
-            product += model.of_unknowns(self.dense.T).T.astype(kind) @ model.of_unknowns(columns)
-        return np.asarray(product, kind)
+            product += model.of_unknowns(dense.T).T @ model.of_unknowns(columns)
+        return product

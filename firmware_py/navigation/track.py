@@ -8,7 +8,7 @@ import numpy as np
 
 from firmware_py.arrays import Floats, Indices
 from firmware_py.navigation.carry import Carry
-from firmware_py.navigation.filter import Filter, Fold
+from firmware_py.navigation.filter import Filter, Fold, Prediction
 from firmware_py.navigation.links import RECEIVED
 from firmware_py.navigation.model import Arc, Model, Unknown
 from firmware_py.navigation.noise import Noise
@@ -50,6 +50,7 @@ class Track:
     def __init__(self, model: Model, known: Filter, spans: Floats, wander: Wander | None) -> None:
         self.model, self.filter, self.spans, self.wander = model, known, spans, wander
         self._weight = 0.0
+        self._predicted: tuple[Rows, Jacobian, Prediction] | None = None
 
     @classmethod
     def for_rows(cls, model: Model, rows: Rows) -> "Track":
@@ -89,42 +90,43 @@ class Track:
                 float(rows.times.min(axis=0)[np.isfinite(rows.value)].max(initial=-np.inf))
             )
             own = self._own_variances(self.wander, rows, self.wander.clock_times[rows.arcs])
-        jacobian = Jacobian(rows, self.model)
-        misses = rows.value + jacobian @ self.filter.step
-        return misses, np.sqrt(own + self.filter.variances(jacobian))
+        _, (misses, spread) = self._predict(rows)
+        return misses, np.sqrt(own + np.vecdot(spread, spread))
 
     def surprises(self, rows: Rows) -> Floats:
         """The misses in units of their own σ. Never NaN."""
         surprises = np.divide(*self.misses(rows))
         return np.where(np.isfinite(surprises), surprises, np.inf)
 
-    def absorb(self, rows: Rows) -> tuple[Rows, Jacobian, Fold]:
-        """Gives the rows as it weighed them, their Jacobian, and what they did to the filter."""
+    def absorb(self, rows: Rows) -> tuple[Jacobian, Fold]:
+        """Gives the rows' Jacobian, and what they did to the filter."""
         self.extend_spans(rows)
+        self.drift_to(self.now)
+        jacobian, prediction = self._predict(rows)
+        self._predicted = None
         if wander := self.wander:
-            self.drift_to(self.now)
             steps = wander.clock_steps(rows)
             weights = self._own_variances(wander, rows, steps.times) ** -0.5
             rows, in_rows = rows.scaled(weights), steps.in_rows * weights[:, None]
             fading = math.exp(-len(rows) / _LINKS_IN_CHI2)
             self.filter.chi2 *= fading
             self.filter.count *= fading
-            jacobian = Jacobian(rows, self.model)
-            fold = self.filter.fold(jacobian, rows.value, (steps.in_parameters, in_rows))
+            fold = self.filter.fold(prediction.scaled(weights), (steps.in_parameters, in_rows))
             link_sigmas = math.sqrt(wander.noise.link_excess) * weights
             wander.noise.learn(fold, link_sigmas, steps.satellites, in_rows)
+            fold = fold._replace(whitener=fold.whitener * weights)
         else:
-            jacobian = Jacobian(rows, self.model)
-            fold = self.filter.fold(jacobian, rows.value)
+            fold = self.filter.fold(prediction)
         by_arrival = rows.gradient[RECEIVED, :, BY_CLOCK_STEP]
         self._weight += float(by_arrival @ by_arrival)
-        return rows, jacobian, fold
+        return jacobian, fold
 
     def drift_to(self, time: float) -> None:
         """Adds the slow process noise that is due by then."""
         if self.wander and (sources := self.wander.slow_sources(time)) is not None:
             self.filter.widen(sources)
             self.filter.compact()
+            self._predicted = None
 
     def extend_spans(self, rows: Rows) -> None:
         np.minimum.at(self.spans[0], rows.arcs.ravel(), rows.times.ravel())
@@ -132,7 +134,7 @@ class Track:
 
     def end_arc(self, satellite: int, heard: float) -> None:
         """Leaves out the satellite's links from uptime `heard` on. It keeps what it has learnt."""
-        self.model = self.model.cut(satellite, heard)
+        self.model, self._predicted = self.model.cut(satellite, heard), None
         if wander := self.wander:
             self.wander = Wander(self.model, wander.noise, wander.clock_times, wander.until)
 
@@ -243,6 +245,13 @@ class Track:
             return math.inf
         noise = self.wander.noise
         return max(noise.config.fit.lookback / 2, _PERIODS_REMEMBERED * noise.period)
+
+    def _predict(self, rows: Rows) -> tuple[Jacobian, Prediction]:
+        """Rows that have just passed the gate are taken in next, and are not predicted again."""
+        if self._predicted is None or self._predicted[0] is not rows:
+            jacobian = Jacobian(rows, self.model)
+            self._predicted = rows, jacobian, self.filter.predict(jacobian, rows.value)
+        return self._predicted[1:]
 
     def _moved(self) -> Floats:
         """How far the step takes each arc from the model, as a share of its radius."""

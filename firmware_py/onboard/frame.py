@@ -24,6 +24,8 @@ from protocol.wire.messages import Datum, Signal, Ties
 
 _MAX_DATUMS = 16
 _MAX_DRAFTS = 12
+# It drafts when a datum comes, and twice more before the next is due.
+_DRAFT_INTERVALS = 0.375
 # A satellite that has been silent for this many periods no longer counts.
 CONTACT_PERIODS = 4
 # Each satellite leaves every lower id a turn to go first: this many periods, the time in which
@@ -147,7 +149,7 @@ class Frame:
         """Only a satellite that is within its alert limit may carry the frame on."""
         self._withheld_since, rules = math.inf, at.rules
         made, last = self.drafts[-1] if self.drafts else (-math.inf, fix.datum)
-        if _follows(last, fix.datum) and at.now < made + rules.datum_interval / 4:
+        if _follows(last, fix.datum) and at.now < made + _DRAFT_INTERVALS * rules.datum_interval:
             return
         radius = at.watched.model.radius
         largest = min(TRUST * radius, (rules.config.integrity.alert_limit or math.inf) / rules.c)

@@ -9,23 +9,24 @@ import math
 import numpy as np
 
 from firmware_py.arrays import Floats
+from firmware_py.integrity.measures import Measure
 from firmware_py.integrity.rules import Rules
 from firmware_py.navigation.alignment import Events
 from firmware_py.spacetime.layout import EVENT, LAG, PLACE, VALUE
-from firmware_py.spacetime.vectors import IDENTITY, length, unit
+from firmware_py.spacetime.vectors import length, unit
 
 # In metres: the cone takes in every user up to this height.
 _HIGHEST_USER = 100e3
 
 
-def range_errors(rules: Rules, ends: Events) -> tuple[Floats, float]:
-    """What turns the events' errors into those of a range, in the same rows, and the cone γ."""
+def range_errors(rules: Rules, ends: Events) -> tuple[Floats, list[Measure], float]:
+    """What adds a row Δt + n·Δx for each event to their errors, each one's measure, and γ."""
     places, size = ends.states[:, PLACE, VALUE], EVENT.stop
     reach = (float(rules.config.field.surface_radius) + _HIGHEST_USER) / rules.c
     cone = math.asin(min(reach / float(length(places).min()), 1.0))
-    mixing = np.zeros((len(places), size, len(places), size))
+    rows, measures = len(places) * size, []
+    along = np.zeros((len(places), len(places), size))
     for end, zenith in enumerate(unit(places)):
-        own = mixing[end, :, end]
-        own[PLACE, PLACE] = 2 * math.sin(cone / 2) * IDENTITY
-        own[LAG, PLACE], own[LAG, LAG] = zenith, 1.0
-    return mixing.reshape(len(places) * size, -1), cone
+        along[end, end, PLACE], along[end, end, LAG] = zenith, 1.0
+        measures.append(Measure(end * size, rows + end, 2 * math.sin(cone / 2), if_sound=True))
+    return np.vstack([np.eye(rows), along.reshape(-1, rows)]), measures, cone

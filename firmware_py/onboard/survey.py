@@ -11,6 +11,7 @@ from numpy.polynomial import polynomial
 
 from firmware_py.arrays import Floats
 from firmware_py.integrity.evidence import Doubt
+from firmware_py.integrity.measures import Measure, Measures
 from firmware_py.integrity.watched import Watched
 from firmware_py.navigation.alignment import UNMOVED, Alignment, Events, Marks
 from firmware_py.navigation.model import Model
@@ -23,12 +24,15 @@ from firmware_py.spacetime.vectors import length, unit
 from protocol.readings import Reading, to_reading, to_seconds
 from protocol.wire.messages import MAX_FORECAST_TERMS, Datum, Forecast, Mark, RangeBound, Ties
 
-_SPACE, _TIME = PLACE, slice(LAG, LAG + 1)
-# |Δx| + c|Δt|, for each of several events in turn.
-_ERRORS = [
-    (slice(first, first + LAG), slice(first + LAG, first + EVENT.stop))
-    for first in range(0, 4 * EVENT.stop, EVENT.stop)
+# |Δx| + c|Δt|, of an event and of the end of its forecast.
+_ERRORS = [Measure(first, first + LAG) for first in (0, EVENT.stop)]
+_PRESENT, _BOTH_ENDS = Measures(_ERRORS[:1], EVENT.stop), Measures(_ERRORS, 2 * EVENT.stop)
+# The turn and the shift of a frame, from one other and from a second.
+_MOVES = [
+    part for each in _ERRORS for part in (Measure(each.space, None), Measure(None, each.time))
 ]
+_GAUGE = Measures(_MOVES[:2], EVENT.stop)
+_SLIP, _SLIP_AND_GAUGE = Measures(_MOVES[:2], 2 * EVENT.stop), Measures(_MOVES, 2 * EVENT.stop)
 FORECAST_PERIODS = 3
 # Where a forecast is held against the orbit, as shares of its span. The last is its end.
 _FORECAST_POINTS = (1 - np.cos(np.linspace(0, np.pi, MAX_FORECAST_TERMS + 5)[1:])) / 2
@@ -100,12 +104,11 @@ class Survey:
         )
         places, t = self._coordinates(events, self._alignment(datum))
         ends = events.some([0, -1]) if ahead else events
-        errors, cone = marks.positions(ends), None
+        errors, measures, cone = marks.positions(ends), _BOTH_ENDS if ahead else _PRESENT, None
         if ahead and watched.model.forces.earth:
-            to_ranges, cone = range_errors(watched.rules, ends)
-            errors = errors.mixed(np.vstack([np.eye(len(to_ranges)), to_ranges]))
-        measures = _ERRORS[: len(errors.rows) // EVENT.stop]
-        lengths = watched.bounds(errors, measures, float(events.times[0]), if_sound=(2, 3))
+            mixing, of_ranges, cone = range_errors(watched.rules, ends)
+            errors, measures = errors.mixed(mixing), Measures([*_ERRORS, *of_ranges], len(mixing))
+        lengths = watched.bounds(errors, measures, float(events.times[0]))
         bounds = (c * (lengths + watched.track.curvature())).tolist()
         bound, forecast, ranges = bounds[0], None, None
         if ahead:
@@ -150,14 +153,18 @@ class Survey:
         if marks is None or not math.isfinite(doubt):
             return None
         earlier, moved = self._marks[parent], self._alignment(parent)
-        slip = watched.bounds(marks.slip_from(earlier), [[_SPACE], [_TIME]], watched.track.now)
+        inherited = self.ties(parent)
+        measures = _SLIP_AND_GAUGE if inherited else _SLIP
+        slip, gauge = np.split(
+            watched.bounds(marks.slip_from(earlier), measures, watched.track.now), [2]
+        )
         lasted = abs(float(marks.events.times.mean() - earlier.events.times.mean()))
         angle, time = (slip + np.array([rules.hidden_turn(watched.model, lasted), doubt])).tolist()
         angle += watched.track.curvature() / watched.model.radius
         ties = None
-        if inherited := self.ties(parent):
+        if inherited:
             # A sum of slips would soon be far worse than the filter's own idea of the GCRS.
-            ties, own = Ties(inherited.angle + angle, inherited.time + time), self._own_ties(marks)
+            ties, own = Ties(inherited.angle + angle, inherited.time + time), self._to_gcrs(gauge)
             own = own._replace(time=own.time + sum(each.size for each in doubts))
             if own.angle <= ties.angle and own.time <= ties.time:
                 angle, time = angle + moved.angle, time + abs(to_seconds(moved.shift))
@@ -183,9 +190,12 @@ class Survey:
 
     def _own_ties(self, marks: Marks) -> Ties:
         """Of a frame that gives the marks the coordinates that the filter does."""
-        watched, now = self.watched, self.watched.track.now
-        angle, time = watched.bounds(marks.gauge(), [[_SPACE], [_TIME]], now).tolist()
-        lasted = abs(to_seconds(watched.model.origin) + now)
+        return self._to_gcrs(self.watched.bounds(marks.gauge(), _GAUGE, self.watched.track.now))
+
+    def _to_gcrs(self, gauge: Floats) -> Ties:
+        """Adds to the bounds on a frame's turn and shift what no link could have shown."""
+        watched, (angle, time) = self.watched, gauge.tolist()
+        lasted = abs(to_seconds(watched.model.origin) + watched.track.now)
         turn, shift = watched.rules.hidden_start(watched.model)
         return Ties(angle + turn + watched.rules.hidden_turn(watched.model, lasted), time + shift)
 

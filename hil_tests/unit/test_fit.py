@@ -11,6 +11,7 @@ import pytest
 
 from firmware_py.integrity import rules as rules_module
 from firmware_py.integrity import worst_case
+from firmware_py.integrity.measures import Measure, Measures
 from firmware_py.integrity.rules import Rules
 from firmware_py.integrity.watched import Watched
 from firmware_py.jobs import finish
@@ -23,7 +24,7 @@ from firmware_py.navigation.normal_points import condensed
 from firmware_py.navigation.residuals import linearise
 from firmware_py.navigation.track import Stamp
 from firmware_py.onboard.almanac import Almanac
-from firmware_py.spacetime.layout import LAG, PLACE
+from firmware_py.spacetime.layout import LAG
 from firmware_py.spacetime.orbit import states_of
 from groundless_sim.world.world import World
 from hil_tests.support.replays import LOOKBACK, short_black_hole, short_earth
@@ -67,8 +68,8 @@ def last_offset(found, rules, rows=None, datum_age=None):
     marks = Marks(model, [Stamp(0, now - to_reading(datum_age or 10 * rules.period))])
     event, changes = Events.of(model, [Stamp(0, now)]), model.changes(watched.track.filter.step)
     [(x, y, _)], [(mark_x, mark_y, _)] = (e.corrected(changes)[0] for e in (event, marks.events))
-    measure = PLACE, slice(LAG, LAG + 1)
-    [bound] = watched.bounds(marks.positions(event), [measure], float(event.times[0]))
+    measures = Measures([Measure(0, LAG)], LAG + 1)
+    [bound] = watched.bounds(marks.positions(event), measures, float(event.times[0]))
     return Offset(math.hypot(x, y), math.atan2(y, x) - math.atan2(mark_y, mark_x), bound), watched
 
 
@@ -98,7 +99,7 @@ def test_the_filter_gives_the_least_squares_answer_in_any_batches():
     step, [chi2], *_ = np.linalg.lstsq(held, -np.concatenate([residuals, np.zeros(5)]))
     incremental = Filter(np.eye(5))
     for batch in np.split(np.arange(40), [1, 3, 20]):
-        incremental.fold(jacobian[batch], residuals[batch])
+        incremental.fold(incremental.predict(jacobian[batch], residuals[batch]))
     assert incremental.step == pytest.approx(step)
     assert incremental.chi2 == pytest.approx(chi2)
 

@@ -5,9 +5,11 @@ import pytest
 
 from firmware_py.integrity.coverage import coverage
 from firmware_py.integrity.matched import MatchedTests
-from firmware_py.integrity.worst_case import Exposure, Scatter, longest
+from firmware_py.integrity.measures import Measure, Measures, longest
+from firmware_py.integrity.pairs import Pairs
+from firmware_py.integrity.worst_case import Exposure, Scatter
 
-MEASURE = slice(0, 3), slice(3, 4)
+ERROR, ONE_ONSET = Measures([Measure(0, 3)], 4), Pairs(np.zeros(1))
 LINKS, DRAWS, CHANCE = 12, 300, 0.2
 
 
@@ -16,20 +18,19 @@ def measured(errors):
 
 
 def drawn_tests(signature, innovations):
-    """Each draw is a threat of its own, with one onset and the slot that stays empty."""
-    tests = MatchedTests(len(innovations), signature.shape[1], 2)
-    tests.products[:, ::2, ::2] = signature.T @ signature
+    """Each draw is a threat of its own, with one onset."""
+    tests = MatchedTests(len(innovations), signature.shape[1], 1)
+    tests.products[:] = signature.T @ signature
     tests.scores[..., 0] = innovations @ signature
     return tests
 
 
 def bounds(tests, effect, covariance):
     threats, sizes, _ = tests.scores.shape
-    effects = np.broadcast_to(effect[:, None, :, None], (4, threats, sizes, 1))
-    owed = np.ones((threats, 1), dtype=bool)
-    exposure = Exposure(tests.solved(), effects, [MEASURE], owed, coverage(CHANCE, sizes))
-    noise = Scatter.of(covariance, MEASURE, coverage(CHANCE, 4))
-    return exposure.tightened(0, owed[:, 0], noise)
+    effects = np.broadcast_to(effect.T[..., None, None], (sizes, 4, threats, 1))
+    exposure = Exposure(tests.solved(ONE_ONSET), effects, ERROR, coverage(CHANCE, sizes))
+    noise = Scatter.of(ERROR.covariances(covariance), [coverage(CHANCE, 4)])
+    return exposure.tightened(np.array([0]), np.ones((1, threats), dtype=bool), noise)[0]
 
 
 @pytest.mark.parametrize("sizes", [1, 3])
@@ -54,20 +55,19 @@ def test_forgiving_calms_the_test_and_leaves_the_bound():
     signature, effect = np.full((LINKS, 1), 10.0), np.ones((4, 1))
     tests = drawn_tests(signature, signature.T / 3)
     before = bounds(tests, effect, 1e-6 * np.eye(4))
-    tests.forgive(19.0)
-    assert tests.statistics() == pytest.approx(19.0)
+    tests.forgive(ONE_ONSET, 19.0)
+    assert tests.statistics(ONE_ONSET) == pytest.approx(19.0)
     assert bounds(tests, effect, 1e-6 * np.eye(4)) == before
 
 
 def test_a_blend_is_tested_as_its_own_signature_would_be():
     rng = np.random.default_rng(1)
     shown, innovations = rng.normal(size=(LINKS, 3, 3)), rng.normal(size=LINKS)
-    shown[..., -1] = 0.0
-    tests = MatchedTests(1, 3, 3)
-    tests.add(shown.reshape(LINKS, -1), innovations)
-    pairs = tests.pairs.with_blends(np.array([1, 0]))
-    statistics = np.square(tests.solve(pairs).whitened).sum(axis=0)[0]
-    for signature, statistic in zip((shown @ pairs.mixing).T, statistics, strict=True):
+    tests, pairs = MatchedTests(1, 3, 3), Pairs(np.array([2.0, 0.0, 1.0]), blends=3)
+    tests.add(shown, innovations)
+    statistics = np.square(tests.solved(pairs).whitened).sum(axis=0)[0]
+    assert len(statistics) == 6 + 2 * 3
+    for signature, statistic in zip(pairs.mixed(shown).T, statistics, strict=True):
         score, information = signature @ innovations, signature @ signature.T + 4 * np.eye(3)
         assert statistic == pytest.approx(score @ np.linalg.solve(information, score))
 
@@ -75,4 +75,28 @@ def test_a_blend_is_tested_as_its_own_signature_would_be():
 @pytest.mark.parametrize("lengths", [(1, 1, 1), (1, 1, 0), (1, 0, 0), (0, 0, 0), (3e-13, 2e-13, 0)])
 def test_the_longest_error_of_a_place_is_the_longest_axis(lengths):
     axes = np.linalg.qr(np.random.default_rng(2).normal(size=(3, 3)))[0] * lengths
-    assert longest(axes @ axes.T, MEASURE[:1]) == pytest.approx(max(lengths), rel=1e-6, abs=1e-140)
+    covariances = Measures([Measure(0, None)], 3).covariances(axes @ axes.T)
+    assert longest(covariances) == pytest.approx(max(lengths), rel=1e-6, abs=1e-140)
+
+
+def test_the_hypotheses_that_are_due_use_no_later_onset():
+    onsets = np.array([5.0, 1.0, 9.0, 3.0, 7.0])
+    pairs = Pairs(onsets, blends=2)
+    is_due = ~pairs.mixed(np.eye(5))[onsets > 5].any(axis=0)
+    assert is_due[: pairs.count_by(5.0)].all()
+    assert not is_due[pairs.count_by(5.0) :].any()
+
+
+def test_measures_that_share_rows_are_each_bounded_as_if_alone():
+    rng = np.random.default_rng(3)
+    signature, effect = rng.normal(size=(LINKS, 3)), rng.normal(size=(3, 5, 1, 1))
+    solved = drawn_tests(signature, rng.normal(size=(1, LINKS))).solved(ONE_ONSET)
+    each = [Measure(0, 3), Measure(0, 4, 0.2), Measure(0, None), Measure(None, 4)]
+
+    def bounded(some):
+        measures, owed = Measures(some, 5), np.ones((len(some), 1), dtype=bool)
+        noise = Scatter.of(measures.covariances(np.eye(5) / 9), [coverage(CHANCE, 4)] * len(some))
+        exposure = Exposure(solved, effect, measures, coverage(CHANCE, 3))
+        return exposure.tightened(np.arange(len(some)), owed, noise)[:, 0]
+
+    assert bounded(each) == pytest.approx([bounded([one])[0] for one in each])
