@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from firmware_py.integrity.biases import Unbiased, without_channels
 from firmware_py.integrity.evidence import LEAD, Doubt, best_of, own_threats, wins
-from firmware_py.integrity.quarantine import Channel, on_channels
+from firmware_py.integrity.quarantine import channels_of
 from firmware_py.integrity.rules import Rules
 from firmware_py.integrity.solution import CALM, Solution, calm_track, lone, solve
 from firmware_py.integrity.threats import Threat
@@ -18,7 +19,8 @@ from firmware_py.navigation.residuals import linearise, with_best_images
 from firmware_py.spacetime.layout import BY_LAG
 from protocol.readings import to_reading
 
-_RECENT_PERIODS = 2.5
+# A link that misses by this many times the gate's level, while the rest pass, is plainly biased.
+_GROSS = 30
 # Above this α/r, a change of the field shows first in the rays, in a way that no signature follows.
 _WEAK = 1e-6
 
@@ -33,12 +35,14 @@ class Diagnosis:
         if rules.has_second_images(model):
             links = with_best_images(model, links, rules.noise)
         rows = linearise(model, links, rules.noise)
-        failing = np.abs(track.surprises(rows)) > rules.gate
-        self._recently = links.heard.max() - _RECENT_PERIODS * rules.period
+        surprises = np.abs(track.surprises(rows))
+        failing = surprises > rules.gate
+        self._recently = links.heard.max() - rules.recently
         self._ongoing = bool(failing[links.heard >= self._recently].any())
         kept = ~lone(links, failing)
         self._track, self._rules, self._aside = track, rules, window[~covered]
         self._links, self._rows, self._failing = links[kept], rows[kept], failing[kept]
+        self._gross = links[kept & (surprises > _GROSS * rules.gate)]
         self._outliers = int((~kept).sum())
         self._whole: Watched | None = None
         self._candidates: list[int] = []
@@ -47,6 +51,11 @@ class Diagnosis:
     def window(self) -> Links:
         """Without its lone outliers."""
         return Links.merge([self._links, self._aside])
+
+    @property
+    def is_faint(self) -> bool:
+        """Whether every link would still pass the gate."""
+        return not self._failing.any()
 
     def all_clear(self) -> Job[Solution | None]:
         """A solution that keeps every orbit, if the links fit again or the track only strayed."""
@@ -85,26 +94,34 @@ class Diagnosis:
         leads = not evidence or best_of(own, evidence) > evidence[Threat("field")] + LEAD
         return satellite if is_witnessed and leads and not self._field_could_explain() else None
 
-    def likeliest_first(self) -> Job[list[int]]:
-        evidence = (yield from self._evidence()) if len(self._candidates) > 1 else {}
+    def likeliest_first(self, suspect: int | None) -> Job[list[int]]:
+        """The candidates, unless none has been named and a change of the field is likelier."""
+        if not self._candidates or self._candidates == [suspect]:
+            return self._candidates
+        evidence = yield from self._evidence()
+        if max(evidence, key=evidence.__getitem__, default=None) == Threat("field"):
+            return []
         return sorted(self._candidates, key=lambda each: -best_of(own_threats(each), evidence))
 
-    def without_biased_link(
-        self, plainly: bool
-    ) -> Job[tuple[Solution, dict[Channel, float]] | None]:
-        """Drops the links of one pair, one way if that will do, when a bias is likeliest."""
-        evidence = yield from self._evidence()
+    def without_biased_links(self, plainly: bool) -> Job[Unbiased | None]:
+        """Drops the links of a pair, one way if that will do, when a bias is likeliest."""
+        evidence, trials = (yield from self._evidence()), []
         best = max(evidence, key=evidence.__getitem__, default=Threat("none"))
         biases = [threat for threat in evidence if set(threat.satellites) == set(best.satellites)]
-        if len(best.satellites) != 2 or (plainly and not wins(biases, evidence, loss=0.0)):
-            return None
-        one_way = best.satellites[0], best.satellites[1]
-        for channels in ([one_way], [one_way[::-1]], [one_way, one_way[::-1]]):
-            rest = self._links[~on_channels(self._links, channels)]
-            if set(rest[rest.heard >= self._recently].satellites()) >= set(one_way):
-                window = Links.merge([rest, self._aside])
-                if solution := (yield from solve(self._track.model, window, self._rules)):
-                    return solution, dict.fromkeys(channels, self._latest_miss(channels))
+        if len(best.satellites) == 2 and (not plainly or wins(biases, evidence, loss=0.0)):
+            one_way = best.satellites[0], best.satellites[1]
+            trials += [[one_way], [one_way[::-1]], [one_way, one_way[::-1]]]
+        # The matched tests cannot weigh an absurd stamp, or two biases at once.
+        gross = channels_of(self._gross)
+        is_plain = gross == channels_of(self._links[self._failing]) and gross not in trials
+        if is_plain and 0 < len(set(map(frozenset, gross))) <= self._rules.faults_at_once:
+            trials.append(gross)
+        for channels in trials:
+            found = yield from without_channels(
+                self._track.model, self.window, channels, self._rules
+            )
+            if found:
+                return found
         return None
 
     def without(self, satellite: int, alarm: float) -> Job[Solution | None]:
@@ -140,10 +157,6 @@ class Diagnosis:
         is_later = self._rows.times[SENT] > began.min() if len(began) else True
         is_recent = self._links.heard >= self._recently
         return bool((~self._links.touching(satellite) & is_recent & is_later).any())
-
-    def _latest_miss(self, channels: list[Channel]) -> float:
-        misses, _ = self._track.misses(self._rows[on_channels(self._links, channels)][-1:])
-        return float(np.nan_to_num(abs(misses)).max(initial=0.0))
 
     def _tested(self) -> Job[Watched | None]:
         """The track of all the links, whether they fit or not."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from firmware_py.forces.push import PUSHES
+from firmware_py.integrity.evidence import RIVAL_CHI2
 from firmware_py.integrity.rules import Rules
 from firmware_py.integrity.solution import Solution, solve
 from firmware_py.jobs import Job
@@ -15,8 +16,6 @@ from firmware_py.navigation.track import Track
 from firmware_py.spacetime.metric import MASS_POWER
 from protocol.files.config import Config
 
-# A rival whose χ² is within this of the best is less than 1e4 times less likely.
-_RIVAL_CHI2 = 18.4
 _COSMOLOGICAL_POWER = 2
 
 
@@ -79,10 +78,10 @@ def _explain(model: Model, window: Links, rules: Rules) -> Job[Explanation | Non
             chi2[hypothesis] = least_chi2(jacobian, base.rows.value)
     yield
     rivals = sorted(
-        (each for each in chi2 if chi2[each] < min(chi2.values()) + _RIVAL_CHI2),
+        (each for each in chi2 if chi2[each] < min(chi2.values()) + RIVAL_CHI2),
         key=chi2.__getitem__,
     )
-    if not rivals or chi2[rivals[0]] > base.chi2 - _RIVAL_CHI2:
+    if not rivals or chi2[rivals[0]] > base.chi2 - RIVAL_CHI2:
         return None
     allowed = [each for each in rivals if each.setting in rules.config.fit.adopt]
     best = allowed[0] if len(allowed) == 1 else rivals[0]

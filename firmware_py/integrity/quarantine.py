@@ -26,6 +26,10 @@ def on_channels(links: Links, channels: Iterable[Channel]) -> Mask:
     return chosen
 
 
+def channels_of(links: Links) -> list[Channel]:
+    return sorted({(sender, receiver) for sender, receiver in links.ids.T.tolist()})
+
+
 def named(channels: Iterable[Channel]) -> str:
     return " and ".join(f"{sender}→{receiver}" for sender, receiver in sorted(channels))
 

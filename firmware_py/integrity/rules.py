@@ -108,6 +108,11 @@ class Rules:
         return _or(self.config.integrity.max_unheard, math.inf)
 
     @property
+    def recently(self) -> float:
+        """Every pair that is in sight has linked both ways within this time."""
+        return 2.5 * self.period
+
+    @property
     def patience(self) -> float:
         """How long a halt waits for the links to name a suspect."""
         return max(self._pace / 32, 5 * self.period)

@@ -8,7 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from firmware_py.coldstart.search import search
+from firmware_py.integrity.biases import Unbiased, without_biases
 from firmware_py.integrity.hypotheses import Explanation, explain
+from firmware_py.integrity.quarantine import Channel
 from firmware_py.integrity.rules import Rules
 from firmware_py.integrity.solution import Solution, solve
 from firmware_py.jobs import Job
@@ -35,6 +37,7 @@ class Attempt:
     solution: Solution | None = None
     explanation: Explanation | None = None
     advice: str = ""
+    set_aside: Mapping[Channel, float] | None = None
 
 
 def has_enough(links: Links, rules: Rules) -> bool:
@@ -63,6 +66,8 @@ def acquire(
             return replace(_if_determined(adopted, own), explanation=explanation)
         if explanation or not may_search:
             return Attempt(None, explanation)
+        if unbiased := (yield from _without_biases(guess, window, links, rules)):
+            return replace(_if_determined(unbiased[0], own), set_aside=unbiased[1])
         failed = Attempt(
             advice=advice.on_misfit((yield from fit(guess, links, rules.noise)), rules)
         )
@@ -99,6 +104,20 @@ def _from_guess(guess: Model, window: Links, links: Links, rules: Rules) -> Job[
         if solution and is_near(solution.watched.model, orbits):
             return solution
         recent = recent[recent.heard > (start + recent.heard[-1]) / 2]
+    return None
+
+
+def _without_biases(
+    guess: Model, window: Links, links: Links, rules: Rules
+) -> Job[Unbiased | None]:
+    """A bias may have begun among the older links, so it tries the newer half too."""
+    for recent in (links, links[len(links) // 2 :]):
+        if has_enough(recent, rules):
+            start = float(recent.heard[0])
+            found = yield from without_biases(_from(guess, start), window, start, rules)
+            orbits = {arc.satellite: arc.orbit for arc in guess.arcs}
+            if found and is_near(found[0].watched.model, orbits):
+                return found
     return None
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firmware_py.coldstart.search import place
+from firmware_py.integrity.biases import without_biases
 from firmware_py.integrity.hypotheses import explain
 from firmware_py.integrity.rules import Rules
 from firmware_py.integrity.solution import solve
@@ -49,7 +50,13 @@ class _Probation(NamedTuple):
 
 
 def admit(
-    track: Track, almanac: Almanac, satellite: int, window: Links, rules: Rules, outage: Outage
+    track: Track,
+    almanac: Almanac,
+    satellite: int,
+    window: Links,
+    rules: Rules,
+    outage: Outage,
+    is_serving: bool,
 ) -> Job[Attempt]:
     """Fits its latest links with the whole window: from the almanac, or else from cold."""
     model = track.best_model()
@@ -72,6 +79,10 @@ def admit(
                 return Attempt(solution)
         # The first links after the old arc are from before the fault began.
         later = (first + last) / 2
+        if later < start and (outage.merits_search or not is_serving):
+            whole = with_arc(trial.orbit if trial else guess, later)
+            if (attempt := (yield from _rethought(whole, window, rules, is_serving))).solution:
+                return attempt
         is_news = outage.merits_search and not outage.is_explained
         if trial and later < start and (is_news or rules.config.fit.adopt):
             explanation = yield from explain(with_arc(trial.orbit, later), window, rules)
@@ -81,6 +92,25 @@ def admit(
     start = min(start, max(first, last - _SEARCHED_PROBATIONS * outage.probation(rules)))
     orbit = yield from place(model, satellite, links[links.heard >= start], rules.noise)
     return Attempt((yield from solve(with_arc(orbit, start), window, rules)) if orbit else None)
+
+
+def _rethought(model: Model, window: Links, rules: Rules, is_serving: bool) -> Job[Attempt]:
+    """The last arc is long and will not fit, so perhaps the fault was placed wrongly.
+
+    It may lie in the satellite's earlier arcs, or be of a link, or lie anywhere in the past. Only a
+    satellite that is out of service gives up all that past, and with it perhaps its frame.
+    """
+    *earlier, new = model.arcs
+    others = [arc for arc in earlier if arc.satellite != new.satellite]
+    model = model.with_arcs([*others, new])
+    if others != earlier and (solution := (yield from solve(model, window, rules))):
+        return Attempt(solution)
+    if unbiased := (yield from without_biases(model, window, new.since, rules)):
+        return Attempt(unbiased[0], set_aside=unbiased[1])
+    if is_serving:
+        return Attempt()
+    flying = [replace(arc, since=max(arc.since, new.since)) for arc in others if arc.is_open]
+    return Attempt((yield from solve(model.with_arcs([*flying, new]), window, rules)))
 
 
 def enter(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from firmware_py.forces.catalogue import Forces
 from firmware_py.integrity.hypotheses import configured_unknowns
-from firmware_py.navigation.links import Links
+from firmware_py.navigation.links import SENT, Links
 from firmware_py.navigation.model import Model, Unknown
 from firmware_py.navigation.priors import Prior
 from firmware_py.spacetime.elements import from_elements, from_state_vector
@@ -57,12 +57,13 @@ class Almanac:
         return Almanac(model.forces, {**self.orbits, **latest}, model.unknowns, self.prior)
 
     def orbit(self, satellite: int, links: Links) -> Orbit | None:
-        """The satellite's orbit at its latest link, if it can be followed that far."""
+        """The satellite's orbit at its latest signal, if it can be followed that far."""
         if satellite not in self.orbits or self.forces is None:
             return None
+        sent = links[links.ids[SENT] == satellite]  # An arrival's stamp may be wrong by any amount.
         try:
             orbit = replace(self.orbits[satellite], forces=self.forces)
-            return orbit.moved_to(links.latest_reading(satellite))
+            return orbit.moved_to((sent if len(sent) else links).latest_reading(satellite))
         except OrbitError:
             return None
 

@@ -205,7 +205,7 @@ class Onboard:
             for satellite, since in intake.burns.under_way():
                 navigator.stand_down(satellite, since)
             navigator.update(links, intake.uptime.now)
-            self._upkeep.work(elapsed)
+            self._upkeep.work(elapsed, is_serving=self._reason is None)
         if not navigator.watched and navigator.now < self._went_back + navigator.rules.lookback:
             self._frame.forget()
             self._went_back = -math.inf

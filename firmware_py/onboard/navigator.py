@@ -24,7 +24,7 @@ from firmware_py.integrity.exclusion import UNPLACED, Finding, doubt_without, fi
 from firmware_py.integrity.gate import Gate
 from firmware_py.integrity.quarantine import Channel, Quarantine, named, on_channels
 from firmware_py.integrity.rules import Rules
-from firmware_py.integrity.solution import Solution
+from firmware_py.integrity.solution import CALM, Solution
 from firmware_py.integrity.watched import Watched
 from firmware_py.jobs import FAILED_TRIAL, Job
 from firmware_py.navigation.links import RECEIVED, Links
@@ -61,7 +61,7 @@ class Navigator:
         self.absent: dict[int, Outage] = {}
         self.doubts: deque[Doubt] = deque(maxlen=_DOUBTS_KEPT)
         self.surprises: dict[int, float] = {}
-        self.now = self.last_own_link = self.refitted = 0.0
+        self.now = self.last_own_link = self.refitted = self._last_calm = 0.0
         self.quarantine = Quarantine()
         self._gate = Gate()
         self.job: Job[None] | None = None
@@ -151,18 +151,21 @@ class Navigator:
         self.doubts.clear()
         self._journal.note("warning", "start-over", cause)
 
-    def adopt(self, solution: Solution) -> None:
+    def adopt(self, solution: Solution, biases: Mapping[Channel, float] | None = None) -> None:
         """Switches to a new fit of the window, and gives it the links that came meanwhile."""
+        self._set_aside(biases or {})
         late = Links.merge([self._gate.release(), self.window.replace(solution.window)])
         if self.alarm:
             self._cured_alarm = _Cure(self.now, self.alarm.relapses)
+        if self.alarm or not self.watched:
+            self._last_calm = self.now
         self.alarm = None
         self.switch_to(solution.watched)
         self._journal.count("outliers", solution.outliers)
         self._note_own_links(solution.watched.model.covered(solution.window))
         self.take(late)
-        if not (self.rules.excludes(solution.watched.model) or solution.watched.is_consistent()):
-            self._raise_alarm("the links do not fit")
+        if not self.rules.excludes(solution.watched.model):
+            self._test(solution.watched)
 
     def switch_to(self, watched: Watched) -> None:
         if self.watched:
@@ -209,8 +212,15 @@ class Navigator:
             self._exclude(watched, screening.fault)
         elif screening.fault:
             self._raise_alarm("links miss their predictions")
+        else:
+            self._test(watched)
+
+    def _test(self, watched: Watched) -> None:
+        if watched.is_consistent(CALM):
+            self._last_calm = self.now
         elif not watched.is_consistent():
-            self._raise_alarm("the links do not fit")
+            is_slow = self.now > self._last_calm + self.rules.patience and not self._gate.held
+            self._raise_alarm("the links do not fit", is_slow)
 
     def _note_own_links(self, links: Links) -> None:
         """One that it sent may come back by relay long after, and then vouches for nothing."""
@@ -218,11 +228,12 @@ class Navigator:
         fresh = links.ids[RECEIVED] == own if self.rules.news else links.touching(own)
         self.last_own_link = float(links.heard[fresh].max(initial=self.last_own_link))
 
-    def _raise_alarm(self, cause: str) -> None:
+    def _raise_alarm(self, cause: str, is_slow: bool = False) -> None:
         if self.watched and not self.alarm:
             if not self.rules.excludes(self.watched.model):
                 self.window.add(self._gate.release())
-            self.alarm, self.job = Outage(self.now, f"{cause}; cannot tell who is at fault"), None
+            detail = f"{cause}; cannot tell who is at fault"
+            self.alarm, self.job = Outage(self.now, detail, is_slow=is_slow), None
             if self.now < self._cured_alarm.time + self.rules.probation:
                 self.alarm.relapses = self._cured_alarm.relapses + 1
             self._journal.count("alarms")
@@ -251,7 +262,7 @@ class Navigator:
                 advice.TOO_NOISY if is_noise else f"{finding.cause}: {advice.CHECK_SETTINGS}"
             )
             return
-        self.set_aside(finding.set_aside or {})
+        self._set_aside(finding.set_aside or {})
         watched.monitor.forgive()
         if satellite is None:
             return
@@ -307,7 +318,7 @@ class Navigator:
         self.absent[satellite] = outage
         self._journal.count("arcs_ended")
 
-    def set_aside(self, biases: Mapping[Channel, float]) -> None:
+    def _set_aside(self, biases: Mapping[Channel, float]) -> None:
         if biases:
             self.quarantine.biases.update(biases)
             self._journal.note("warning", "link-set-aside", named(biases))

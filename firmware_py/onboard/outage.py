@@ -16,7 +16,8 @@ _MOST_DOUBLINGS = 2
 class Outage:
     """Since when something has been wrong, and what is known of it.
 
-    `relapses` counts the times in a row that it has come back after a remedy.
+    `relapses` counts the times in a row that it has come back after a remedy. An alarm `is_slow`
+    if its evidence took so long to gather that waiting will add little.
     """
 
     since: float
@@ -27,6 +28,7 @@ class Outage:
     tries: int = 0
     relapses: int = 0
     is_explained: bool = False
+    is_slow: bool = False
     advice: str = ""
 
     @property

@@ -23,17 +23,23 @@ _NAMED_PERIODS = 1.9
 _MOST_RELAPSES = 2
 # News of the others may take as long as light does for this many radii.
 _CROSSING_RADII = 2
+# The marks of the datum in use are seldom older than this many datum intervals.
+_REACH_INTERVALS = 1.5
 
 
 @dataclass(frozen=True)
 class Remedy:
-    """With no `solution`, nothing explains the links, and the navigator must start over."""
+    """With no `solution`, nothing explains the links, and the navigator must start over.
+
+    It may then try the links from as much as `reach` before the alarm, which can save the frame.
+    """
 
     solution: Solution | None
     explanation: Explanation | None = None
     left_out: int | None = None
     set_aside: Mapping[Channel, float] | None = None
     doubt: Doubt | None = None
+    reach: float = 0.0
 
 
 def recover(
@@ -64,25 +70,28 @@ def recover(
         journal.note("warning", "suspect", f"satellite {suspect}")
     deadline = min(deadline, alarm.named_at + _NAMED_PERIODS * rules.period)
     soon = alarm.since + _NAMED_PERIODS * rules.period
-    if readmitted and now >= soon and may_clear and alarm.suspect is None:
-        likeliest = yield from diagnosis.likeliest_first()
-        deadline = soon if likeliest and likeliest[0] in readmitted else deadline
+    if now >= soon and may_clear and alarm.suspect is None:
+        likeliest = yield from diagnosis.likeliest_first(None)
+        is_clear = likeliest[0] in readmitted if likeliest else diagnosis.is_faint
+        deadline = soon if is_clear or alarm.is_slow else deadline
     if now < deadline:
         alarm.next_try = min(alarm.next_try, deadline)
         return None
 
     # Once a new arc has been tried in vain, it has absorbed much of any bias.
     plainly = not (readmitted or alarm.relapses)
-    if alarm.suspect is None and (unbiased := (yield from diagnosis.without_biased_link(plainly))):
+    if alarm.suspect is None and (unbiased := (yield from diagnosis.without_biased_links(plainly))):
         return Remedy(unbiased[0], set_aside=unbiased[1])
     explanation = None
     if rules.config.fit.adopt:
         explanation = yield from explain(watched.model, diagnosis.window, rules)
         if explanation and explanation.adopted:
             return Remedy(explanation.adopted, explanation)
-    for satellite in (yield from diagnosis.likeliest_first()):
+    for satellite in (yield from diagnosis.likeliest_first(alarm.suspect)):
         solution = yield from diagnosis.without(satellite, alarm.since)
         if solution and len(solution.watched.model.flying) > 1:
             doubt = diagnosis.doubt_without(satellite, alarm.since)
             return Remedy(solution, explanation, left_out=satellite, doubt=doubt)
-    return Remedy(None, explanation or (yield from explain(watched.model, diagnosis.window, rules)))
+    explanation = explanation or (yield from explain(watched.model, diagnosis.window, rules))
+    reach = _REACH_INTERVALS * rules.datum_interval if diagnosis.is_faint else 0.0
+    return Remedy(None, explanation, reach=reach)

@@ -39,10 +39,11 @@ _LINKS_BETWEEN_REFITS_EACH = 400
 class Upkeep:
     def __init__(self, navigator: Navigator, journal: Journal) -> None:
         self._navigator, self._journal = navigator, journal
+        self._is_serving = False
 
-    def work(self, elapsed: float) -> None:
+    def work(self, elapsed: float, is_serving: bool) -> None:
         """Does the share of the work that is due after so much time."""
-        navigator = self._navigator
+        navigator, self._is_serving = self._navigator, is_serving
         slices = math.ceil(elapsed / self._rules.lookback * _SLICES_A_LOOKBACK)
         fewest = 1 if navigator.watched else _FEWEST_SLICES_ACQUIRING
         for _ in range(min(max(slices, fewest), _MOST_SLICES)):
@@ -117,7 +118,7 @@ class Upkeep:
         outage.advice = attempt.advice or outage.advice
         self._report(attempt.explanation, outage)
         if attempt.solution:
-            navigator.adopt(attempt.solution)
+            navigator.adopt(attempt.solution, attempt.set_aside)
 
     def _find_almanac(self) -> Job[None]:
         """Round the real Earth, with no guess. It takes hours of links, and is not tried often."""
@@ -165,12 +166,18 @@ class Upkeep:
     def _admit(self, watched: Watched, satellite: int, outage: Outage) -> Job[None]:
         navigator, window = self._navigator, self._lookback()
         attempt = yield from admit(
-            watched.track, navigator.almanac, satellite, window, self._rules, outage
+            watched.track,
+            navigator.almanac,
+            satellite,
+            window,
+            self._rules,
+            outage,
+            self._is_serving,
         )
         self._report(attempt.explanation, outage)
         if attempt.solution:
             navigator.note_admitted(satellite, outage)
-            navigator.adopt(attempt.solution)
+            navigator.adopt(attempt.solution, attempt.set_aside)
 
     def _enter(self, watched: Watched, satellite: int, outage: Outage) -> Job[None]:
         navigator, window = self._navigator, self._lookback()
@@ -195,14 +202,13 @@ class Upkeep:
         self._report(remedy.explanation, alarm)
         if remedy.solution is None:
             cause = alarm.detail if remedy.explanation else "no one fault explains the links"
-            navigator.start_over(cause, alarm.since)
+            navigator.start_over(cause, alarm.since - remedy.reach)
             return
-        navigator.set_aside(remedy.set_aside or {})
         if remedy.left_out is not None:
             navigator.leave_out(remedy.left_out, Outage(alarm.since, alarm.detail, alarm.suspect))
         if remedy.doubt:
             navigator.doubts.append(remedy.doubt)
-        navigator.adopt(remedy.solution)
+        navigator.adopt(remedy.solution, remedy.set_aside)
 
     def _report(self, explanation: Explanation | None, outage: Outage) -> None:
         if explanation:
