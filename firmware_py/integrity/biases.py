@@ -24,23 +24,24 @@ _Bias = tuple[Channel, ...]
 
 # This many steps bring a guess, or a stamp, so near that what is left is linear.
 _STEPS = 4
+_LEAST_EXPLAINED = 0.8
 _TINY = 1e-12
 
 
-def without_biases(model: Model, window: Links, since: float, rules: Rules) -> Job[Unbiased | None]:
+def without_biases(model: Model, window: Links, rules: Rules) -> Job[Unbiased | None]:
     """Leaves out as many biased links as are allowed for, if nothing else would do as well.
 
-    Each bias must have been steady over the links heard from `since` on.
+    Each bias must have been steady over all the links that the model covers.
     """
     chosen: list[_Bias] = []
     for _ in range(rules.faults_at_once):
         links = model.covered(window[~on_channels(window, itertools.chain(*chosen))])
-        if (links.heard < since).all():
+        if not (len(links) and (bias := (yield from _likeliest(model, links, rules)))):
             return None
-        chosen.append((yield from _likeliest(model, links, since, rules)))
+        chosen.append(bias)
         channels = list(itertools.chain(*chosen))
         if found := (yield from without_channels(model, window, channels, rules)):
-            return found if _are_plain(chosen, found[0], window, since, rules) else None
+            return found if _are_plain(chosen, found[0], window, rules) else None
     return None
 
 
@@ -60,24 +61,25 @@ def without_channels(
     return solution, dict.fromkeys(channels, float(np.nan_to_num(abs(misses[0]))))
 
 
-def _likeliest(model: Model, links: Links, since: float, rules: Rules) -> Job[_Bias]:
+def _likeliest(model: Model, links: Links, rules: Rules) -> Job[_Bias]:
+    """It has no channels if no bias would explain much."""
     rows = linearise(model, links, rules.noise)
     if absurd := channels_of(links[~np.isfinite(rows.value)]):
         return tuple(each for each in absurd if set(each) == set(absurd[0]))
     yield
     if found := (yield from fit(model, links, rules.noise, _STEPS)):
         model, links, rows = found.model, found.links, found.rows
-    gains = _gains(links, since, rows.jacobian(model), rows.value)
-    return max(gains, key=gains.__getitem__)
+    gains = _gains(links, rows.jacobian(model), rows.value)
+    best = max(gains, key=gains.__getitem__)
+    misfit = least_chi2(rows.jacobian(model), rows.value) - rules.largest_chi2(len(rows))
+    return best if gains[best] > _LEAST_EXPLAINED * misfit / rules.faults_at_once else ()
 
 
-def _are_plain(
-    chosen: Sequence[_Bias], solution: Solution, window: Links, since: float, rules: Rules
-) -> bool:
+def _are_plain(chosen: Sequence[_Bias], solution: Solution, window: Links, rules: Rules) -> bool:
     """Few links fit without almost any pair. So the dropped ones must fit too, once corrected."""
     model, links, told, sizes = solution.watched.model, solution.window, [], []
     for bias in chosen:
-        own = model.covered(window[on_channels(window, bias) & (window.heard >= since)])
+        own = model.covered(window[on_channels(window, bias)])
         if not len(own):
             return False
         # A stamp that cannot be predicted at all could have no other cause.
@@ -86,13 +88,13 @@ def _are_plain(
     if not told:
         return True
     links = model.covered(links)
-    rows, columns = linearise(model, links, rules.noise), _columns(links, since, told)
+    rows, columns = linearise(model, links, rules.noise), _columns(links, told)
     jacobian = rows.jacobian(model)
     if not least_chi2(np.hstack([jacobian, columns]), rows.value) < rules.largest_chi2(len(rows)):
         return False
     for index, (bias, size) in enumerate(zip(told, sizes, strict=True)):
         others = np.hstack([jacobian, np.delete(columns, index, axis=1)])
-        gains = _gains(links, since, others, rows.value + size * columns[:, index])
+        gains = _gains(links, others, rows.value + size * columns[:, index])
         if not gains.pop(bias) > max(gains.values(), default=0.0) + RIVAL_CHI2:
             return False
     return True
@@ -110,18 +112,18 @@ def _correct(model: Model, links: Links, rules: Rules) -> float:
     return total / float(sigmas.max())
 
 
-def _gains(links: Links, since: float, jacobian: Floats, misses: Floats) -> dict[_Bias, float]:
+def _gains(links: Links, jacobian: Floats, misses: Floats) -> dict[_Bias, float]:
     """By how much each bias would lower χ²."""
-    one_way = channels_of(links[links.heard >= since])
+    one_way = channels_of(links)
     biases: list[_Bias] = [(each,) for each in one_way]
     biases += [(each, back) for each in one_way if each < (back := each[::-1]) and back in one_way]
-    columns = _columns(links, since, biases)
+    columns = _columns(links, biases)
     fitted = np.linalg.qr(np.vstack([jacobian, np.eye(jacobian.shape[1])]))[0][: len(links)]
     shown = columns - fitted @ (fitted.T @ columns)
     gains = np.square(misses @ shown) / (np.abs(np.vecdot(columns, shown, axis=0)) + _TINY)
     return dict(zip(biases, gains.tolist(), strict=True))
 
 
-def _columns(links: Links, since: float, biases: Sequence[_Bias]) -> Floats:
-    weights = np.sqrt(links.count) * (links.heard >= since)
+def _columns(links: Links, biases: Sequence[_Bias]) -> Floats:
+    weights = np.sqrt(links.count)
     return np.array([on_channels(links, each) * weights for each in biases]).T

@@ -21,6 +21,11 @@ from protocol.readings import to_reading
 
 # A link that misses by this many times the gate's level, while the rest pass, is plainly biased.
 _GROSS = 30
+# A history that can change only at the onsets may leave this share of a true one's χ².
+_BETWEEN_ONSETS = 0.01
+_YOUNG_PROBATIONS, _BEGINNINGS = 8, np.array([1 / 6, 1 / 3, 1 / 2])
+# Noise alone seldom takes the tests past this share of their alarm level.
+_QUIET = 0.35
 # Above this α/r, a change of the field shows first in the rays, in a way that no signature follows.
 _WEAK = 1e-6
 
@@ -29,7 +34,7 @@ class Diagnosis:
     """The window, seen from the track as it stood at the alarm."""
 
     def __init__(self, watched: Watched, window: Links, rules: Rules) -> None:
-        track, self._monitor = watched.track, watched.monitor
+        track = watched.track
         model, covered = track.model, track.model.covers(window)
         links = window[covered]
         if rules.has_second_images(model):
@@ -73,6 +78,18 @@ class Diagnosis:
             track = yield from self._tested()
         return Solution(track, window, dropped) if track and track.is_consistent(CALM) else None
 
+    def without_beginning(self) -> Job[Solution | None]:
+        """A young fit may have begun in the last of a fault, which shows only as the fit grows."""
+        model, rules, heard = self._track.model, self._rules, self._links.heard
+        span = float(np.ptp(heard))
+        if not self.is_faint or span > _YOUNG_PROBATIONS * rules.probation:
+            return None
+        for start in heard.min() + span * _BEGINNINGS:
+            later = yield from calm_track(model, rules, self._rows[heard >= start])
+            if later and later.is_consistent(_QUIET):
+                return (yield from solve(model.since(start), self.window, rules))
+        return None
+
     def find_candidates(self) -> Job[None]:
         """The satellites without which the rest fit. One that is alone at fault is among them."""
         for satellite in self._track.model.last_arcs:
@@ -92,7 +109,8 @@ class Diagnosis:
         if wins(own, evidence) and (is_witnessed or model.metric.alpha < _WEAK * model.radius):
             return satellite
         leads = not evidence or best_of(own, evidence) > evidence[Threat("field")] + LEAD
-        return satellite if is_witnessed and leads and not self._field_could_explain() else None
+        is_named = is_witnessed and leads and not (yield from self._field_could_explain())
+        return satellite if is_named else None
 
     def likeliest_first(self, suspect: int | None) -> Job[list[int]]:
         """The candidates, unless none has been named and a change of the field is likelier."""
@@ -168,13 +186,15 @@ class Diagnosis:
         track = yield from self._tested()
         return track.monitor.evidence() if track else {}
 
-    def _field_could_explain(self) -> bool:
+    def _field_could_explain(self) -> Job[bool]:
         """Whether some history of one term of the field fits. It may show on some links first."""
-        rows = self._rows
-        if not np.isfinite(rows.value).all():
+        # Its onsets must reach the present, since the change may have ended after the alarm.
+        rows, whole = self._rows, (yield from self._tested())
+        if whole is None:
             return False
-        jacobian, allowed = rows.jacobian(self._track.model), self._rules.largest_chi2(len(rows))
-        histories = self._monitor.field_signatures(rows)
+        jacobian = rows.jacobian(self._track.model)
+        allowed = self._rules.largest_chi2(len(rows)) + _BETWEEN_ONSETS * whole.track.filter.chi2
+        histories = whole.monitor.field_signatures(rows)
         return any(
             least_chi2(np.hstack([jacobian, each]), rows.value) < allowed for each in histories
         )

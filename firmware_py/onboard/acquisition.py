@@ -60,7 +60,7 @@ def acquire(
             return _if_determined(solution, own)
         explanation = None
         if may_search or rules.config.fit.adopt:
-            explanation = yield from explain(_from(guess, since), links, rules)
+            explanation = yield from explain(guess.since(since), links, rules)
         adopted = explanation.adopted if explanation else None
         if adopted and is_near(adopted.watched.model, orbits):
             return replace(_if_determined(adopted, own), explanation=explanation)
@@ -81,7 +81,7 @@ def acquire(
     # The search may have left out a disturbed beginning, or taken its last links for outliers.
     heard = found.links.heard
     for start in (heard[0], heard[len(heard) // 4]):
-        if solution := (yield from solve(_from(found.model, float(start)), window, rules)):
+        if solution := (yield from solve(found.model.since(float(start)), window, rules)):
             return _if_determined(solution, own)
     return failed
 
@@ -100,7 +100,7 @@ def _from_guess(guess: Model, window: Links, links: Links, rules: Rules) -> Job[
     orbits, recent = {arc.satellite: arc.orbit for arc in guess.arcs}, guess.covered(links)
     while has_enough(recent, rules):
         start = float(recent.heard[0])
-        solution = yield from solve(_from(guess, start), window, rules)
+        solution = yield from solve(guess.since(start), window, rules)
         if solution and is_near(solution.watched.model, orbits):
             return solution
         recent = recent[recent.heard > (start + recent.heard[-1]) / 2]
@@ -113,8 +113,7 @@ def _without_biases(
     """A bias may have begun among the older links, so it tries the newer half too."""
     for recent in (links, links[len(links) // 2 :]):
         if has_enough(recent, rules):
-            start = float(recent.heard[0])
-            found = yield from without_biases(_from(guess, start), window, start, rules)
+            found = yield from without_biases(guess.since(float(recent.heard[0])), window, rules)
             orbits = {arc.satellite: arc.orbit for arc in guess.arcs}
             if found and is_near(found[0].watched.model, orbits):
                 return found
@@ -129,7 +128,7 @@ def _without_some(guess: Model, window: Links, links: Links, rules: Rules) -> Jo
         rest = guess.with_arcs([each for each in guess.arcs if each.satellite not in left_out])
         recent = rest.covered(links)
         if has_enough(recent, rules):
-            solution = yield from solve(_from(rest, float(recent.heard[0])), window, rules)
+            solution = yield from solve(rest.since(float(recent.heard[0])), window, rules)
             orbits = {each.satellite: each.orbit for each in rest.arcs}
             if solution and is_near(solution.watched.model, orbits):
                 return solution
@@ -144,10 +143,6 @@ def _worst_first(guess: Model, links: Links, rules: Rules) -> list[int]:
     own_misses = {each: misses[links.touching(each)] for each in others}
     usual = {each: float(np.median(own)) if len(own) else 0.0 for each, own in own_misses.items()}
     return sorted(others, key=lambda each: -usual[each])[:_MOST_LEFT_OUT]
-
-
-def _from(model: Model, since: float) -> Model:
-    return model.with_arcs([replace(arc, since=since) for arc in model.arcs])
 
 
 def _if_determined(solution: Solution, satellite: int) -> Attempt:

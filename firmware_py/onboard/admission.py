@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firmware_py.coldstart.search import place
-from firmware_py.integrity.biases import without_biases
+from firmware_py.integrity.biases import without_biases, without_channels
 from firmware_py.integrity.hypotheses import explain
 from firmware_py.integrity.rules import Rules
 from firmware_py.integrity.solution import solve
@@ -79,7 +79,7 @@ def admit(
                 return Attempt(solution)
         # The first links after the old arc are from before the fault began.
         later = (first + last) / 2
-        if later < start and (outage.merits_search or not is_serving):
+        if later < start and (outage.merits_search or not (is_serving or outage.is_explained)):
             whole = with_arc(trial.orbit if trial else guess, later)
             if (attempt := (yield from _rethought(whole, window, rules, is_serving))).solution:
                 return attempt
@@ -97,20 +97,21 @@ def admit(
 def _rethought(model: Model, window: Links, rules: Rules, is_serving: bool) -> Job[Attempt]:
     """The last arc is long and will not fit, so perhaps the fault was placed wrongly.
 
-    It may lie in the satellite's earlier arcs, or be of a link, or lie anywhere in the past. Only a
-    satellite that is out of service gives up all that past, and with it perhaps its frame.
+    If all the links of that time fit by themselves, it lies in the past, and likeliest in the
+    satellite's earlier arcs. Only one that is out of service gives up all the past, and with it
+    perhaps its frame. If they do not, it may be of a link.
     """
     *earlier, new = model.arcs
     others = [arc for arc in earlier if arc.satellite != new.satellite]
-    model = model.with_arcs([*others, new])
-    if others != earlier and (solution := (yield from solve(model, window, rules))):
-        return Attempt(solution)
-    if unbiased := (yield from without_biases(model, window, new.since, rules)):
-        return Attempt(unbiased[0], set_aside=unbiased[1])
-    if is_serving:
+    recent = model.with_arcs([*others, new]).since(new.since)
+    if fresh := (yield from solve(recent, window, rules)):
+        shorter = model.with_arcs([*others, new])
+        solution = (yield from solve(shorter, window, rules)) if others != earlier else None
+        return Attempt(solution or (None if is_serving else fresh))
+    if not (found := (yield from without_biases(recent, window, rules))):
         return Attempt()
-    flying = [replace(arc, since=max(arc.since, new.since)) for arc in others if arc.is_open]
-    return Attempt((yield from solve(model.with_arcs([*flying, new]), window, rules)))
+    solution, biases = (yield from without_channels(model, window, list(found[1]), rules)) or found
+    return Attempt(solution, set_aside=biases)
 
 
 def enter(

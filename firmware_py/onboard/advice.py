@@ -34,6 +34,7 @@ POOR_GUESSES = f"the links miss the first guesses by more than [guess] allows: {
 TOO_NOISY = "the links scatter by over five times links.noise: raise that setting"
 NO_FRAME = "it is waiting for a datum, which needs most of the constellation in contact"
 BURN = "it is out of service for an announced burn"
+STRAY_STAMP = "this arrival's stamp has leapt; cannot tell if the clock has"
 OWN_LINK_MISSED = "its latest links missed their predictions; cannot tell why"
 
 # The median size of the third difference of independent numbers of unit σ.

@@ -15,8 +15,8 @@ from firmware_py.onboard.frame import CONTACT_PERIODS, Frame, Situation
 from firmware_py.onboard.halts import reason_to_halt
 from firmware_py.onboard.intake import Intake
 from firmware_py.onboard.journal import Journal
-from firmware_py.onboard.late_arrivals import LateArrivals
 from firmware_py.onboard.navigator import Navigator
+from firmware_py.onboard.odd_arrivals import OddArrivals
 from firmware_py.onboard.survey import FORECAST_PERIODS, OwnFix
 from firmware_py.onboard.tree import Verdict
 from firmware_py.onboard.upkeep import Upkeep
@@ -51,7 +51,7 @@ class Onboard:
         self._upkeep = Upkeep(self._navigator, self._journal)
         self._frame = Frame(self._journal)
         self._bulletin = Bulletin(config.field.earth)
-        self._late = LateArrivals()
+        self._odd = OddArrivals()
         self._went_back = -math.inf
         self._reason: str | None = "acquiring"
 
@@ -67,19 +67,20 @@ class Onboard:
     def take(self, link: Link) -> None:
         """Takes in one row of a link log, whose rows come in order of arrival."""
         intake, navigator = self._intake, self._navigator
-        is_late = False
-        if link.receiver == self._config.id:
-            seems_late = intake.tree.is_late(link, intake.uptime.clock)
-            is_halted = self._reason == "inconsistent"
-            is_late = self._late.note(link, seems_late, is_halted, navigator.rules.period)
-            if not is_late:
-                self._read_clock(link.received)
-        else:
+        period, is_late = navigator.rules.period, False
+        if link.receiver != self._config.id:
             intake.uptime.overhear(link)
+        else:
+            is_late = intake.tree.is_late(link, intake.uptime.clock)
+            is_stray = not is_late and intake.is_stray(link, period)
+            if not self._odd.note(link, is_late, is_stray, self._reason, period):
+                self._read_clock(link.received)
+            elif is_stray:
+                intake.uptime.overhear(link)
         if intake.add(link) is Verdict.BACKWARDS and is_late:
-            self._late.clear()  # No check will see it, so the clock may have gone back.
+            self._odd.clear()  # No check will see it, so the clock may have gone back.
         # While this satellite hears nothing, the others' links must not pile up.
-        if intake.uptime.now > navigator.now + _IDLE_PERIODS * navigator.rules.period:
+        if intake.uptime.now > navigator.now + _IDLE_PERIODS * period:
             self._navigate()
 
     def tick(self, clock: Reading, partner: int | None = None) -> tuple[Signal, Broadcast]:
@@ -171,7 +172,7 @@ class Onboard:
 
     def _answer(self, clock: Reading, with_forecast: bool) -> Broadcast:
         self._journal.clock = clock
-        if self._late.sender_at(clock) is None:
+        if self._odd.sender_at(clock) is None:
             self._read_clock(clock)
         self._navigate()
         try:
@@ -216,8 +217,10 @@ class Onboard:
         if self._intake.burns.is_due(clock + to_reading(FORECAST_PERIODS * rules.period)):
             return Halt(own, clock, "recovering", None, advice.BURN)
         contacts = self._intake.tree.in_contact(now - CONTACT_PERIODS * rules.period - rules.news)
-        if halt := reason_to_halt(navigator, clock, len(contacts), self._late.sender_at(clock)):
+        if halt := reason_to_halt(navigator, clock, len(contacts), self._odd.sender_at(clock)):
             return halt
+        if self._odd.is_stray(clock):
+            return Halt(own, clock, "inconsistent", None, advice.STRAY_STAMP)
         assert watched
         event = watched.track.present(own, clock, rules.period)
         if event is None:

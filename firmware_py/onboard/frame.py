@@ -227,9 +227,11 @@ class Frame:
         """A datum for when none can be used, if nobody else is in a better place to give one."""
         own, peers = at.rules.config.id, self._peers
         rank = sum(each < own for each in peers) + self._unheard_below(at)
-        operating = sum(peer.operating for peer in peers.values())
-        if at.cross_checks and operating == 1:  # It may never give a datum that can be used.
-            waited, operating = waited - _OVERDUE_INTERVALS * at.rules.datum_interval, 0
+        operating = {each for each, peer in peers.items() if peer.operating}
+        is_lone = at.cross_checks and len(operating) == 1
+        if is_lone or (operating and operating.isdisjoint(at.watched.model.flying)):
+            # A liar, or those that it has left out, may never give a datum that it can use.
+            waited, operating = waited - _OVERDUE_INTERVALS * at.rules.datum_interval, set()
         turns = waited / at.turn
         if operating or turns < rank or len(at.contacts) < 2:
             return None

@@ -58,6 +58,12 @@ class Intake:
             self._relay.add(link, now)
         return verdict
 
+    def is_stray(self, arrival: Link, period: float) -> bool:
+        """Whether its stamp agrees neither with the last one, nor with this satellite's signals."""
+        own = self.tree.since_sent(arrival.receiver, arrival.received)
+        senders = self.tree.since_sent(arrival.sender, arrival.sent)
+        return abs(own) > period and self.uptime.has_leapt(arrival.received, senders, period)
+
     def add_relayed(self, signal: Signal, clock: Reading, period: float) -> None:
         """The links that a signal mirrors, but for any that could not have happened yet."""
         own, slack = self._config.id, to_reading(period)

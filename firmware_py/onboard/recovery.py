@@ -62,6 +62,8 @@ def recover(
     may_clear = alarm.relapses < _MOST_RELAPSES or now >= deadline
     if may_clear and (solution := (yield from diagnosis.all_clear())):
         return Remedy(solution)
+    if may_clear and (solution := (yield from diagnosis.without_beginning())):
+        return Remedy(solution)
 
     yield from diagnosis.find_candidates()
     if (suspect := (yield from diagnosis.suspect())) not in (None, alarm.suspect):
@@ -93,5 +95,5 @@ def recover(
             doubt = diagnosis.doubt_without(satellite, alarm.since)
             return Remedy(solution, explanation, left_out=satellite, doubt=doubt)
     explanation = explanation or (yield from explain(watched.model, diagnosis.window, rules))
-    reach = _REACH_INTERVALS * rules.datum_interval if diagnosis.is_faint else 0.0
+    reach = _REACH_INTERVALS * rules.datum_interval if alarm.is_slow else 0.0
     return Remedy(None, explanation, reach=reach)

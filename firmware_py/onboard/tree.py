@@ -134,6 +134,11 @@ class Tree:
         behind = -1.0 if clock is None else to_seconds(clock - link.received)
         return is_old and 0 <= behind <= _MOST_LATE_PERIODS * (self.period or math.inf)
 
+    def since_sent(self, satellite: int, reading: Reading) -> float:
+        """How far a reading of its clock is past its last signal that is known."""
+        last = self._last_sent.get(satellite)
+        return math.inf if last is None else to_seconds(reading - last)
+
     def in_contact(self, since: float) -> set[int]:
         return {satellite for satellite, heard in self._heard.items() if heard >= since}
 

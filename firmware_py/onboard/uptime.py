@@ -30,6 +30,17 @@ class Uptime:
         if 0 <= elapsed <= _LONGEST_WAIT_PERIODS * (period or math.inf):
             self.read(clock)
 
+    def has_leapt(self, clock: Reading, senders_advance: float, period: float) -> bool:
+        """Whether an arrival's stamp is far from the time that the other clocks have kept."""
+        if self.clock is None or not period or senders_advance < -period:
+            return False
+        passed = self.now - self._at_clock + max(senders_advance, 0.0)
+        return (
+            not -period
+            <= to_seconds(clock - self.clock)
+            <= _LONGEST_WAIT_PERIODS * (period + passed)
+        )
+
     def overhear(self, link: Link) -> None:
         """In a link log, time passes between the satellite's own rows too.
 

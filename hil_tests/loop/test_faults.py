@@ -82,6 +82,54 @@ def test_a_biased_link_is_set_aside_and_the_halt_says_that_it_cannot_tell(both_w
     assert not replay.misleading()
 
 
+@pytest.mark.parametrize("size", [1e-3, -1e4, 2e9, -5e11])
+@pytest.mark.parametrize("both_ways", [False, True])
+def test_a_bias_of_any_size_costs_its_receiver_only_the_link(size, both_ways):
+    replay = Replay(short_earth(fault("link_bias", math.inf, 1, 0, both_ways, size=size)))
+    assert "1→0" in replay.details("link-set-aside")[0]
+    # A row whose stamp is wild gets a halt, and the others a position.
+    assert len(replay.positions(ONSET + 900)) >= 1800 / PERIOD - 1
+    assert len(replay.frames()) == 1
+    assert not replay.misleading()
+
+
+@pytest.mark.parametrize("size", [1e-7, 2e9])
+def test_a_link_that_is_biased_from_the_start_is_found_and_no_other(size):
+    bias = Fault("link_bias", 0.0, math.inf, 1, 0, size=size)
+    replay = Replay(short_earth(bias, duration=5400.0))
+    assert replay.details("link-set-aside") == ["1→0"]
+    assert any(line.verdict for line in replay.lines[-2:])
+    assert not replay.misleading()
+
+
+@pytest.mark.parametrize("size", [1e-6, 4e-5])
+def test_a_burn_that_hid_in_the_first_links_keeps_nobody_out(size):
+    replay = Replay(short_earth(Fault("push", 20.0, 400.0, 1, along_track=size), duration=4000.0))
+    assert not replay.halts(400 + HALF_AN_HOUR)
+    assert 1 in replay.onboard._navigator.watched.model.flying
+    assert not replay.misleading()
+
+
+@pytest.mark.parametrize("size", [3e-8, 2e-7, 1e-6])
+def test_the_faint_end_of_a_change_of_the_field_does_not_spoil_the_new_start(size):
+    replay = Replay(short_earth(fault("field", 700, size=size), duration=ONSET + 4200))
+    assert replay.halts()
+    assert not replay.halts(ONSET + 700 + HALF_AN_HOUR)
+    assert not replay.misleading()
+
+
+def test_a_change_of_the_field_that_one_pair_cannot_feel_is_not_blamed_on_the_third():
+    satellites = orbits(
+        (25240291, 28785100, -1949.9921, 329.58189, 0),
+        (19925530, 19925530, -6188.2309, 255.95553, 0),
+        (19345845, 19345845, -11216.407, 99.166642, 0),
+    )
+    change = Fault("field", 8911.25, 9037.25, size=-1.3e-5)
+    replay = Replay(short_earth(change, satellites=satellites, period=54.0, duration=9600.0))
+    assert replay.halts()
+    assert not replay.suspects()
+
+
 def test_a_link_that_was_set_aside_is_used_again_once_its_bias_is_gone():
     replay = Replay(short_earth(fault("link_bias", 900, 1, 0, size=1e-9)))
     assert replay.details("link-set-aside") == replay.details("link-restored") == ["1→0"]

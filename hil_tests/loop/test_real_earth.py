@@ -107,6 +107,14 @@ def test_a_lasting_bias_is_set_aside_and_names_nobody():
     assert replay.positions()[-1].verdict.error < 1.5
 
 
+@pytest.mark.parametrize("size", [-1e9, -1e3, 1e3, 1e9])
+def test_one_wild_stamp_in_a_log_costs_only_its_own_row(size):
+    replay = Replay(eight(Fault("outlier", 600, 600, 2, 0, size=size), duration=1200))
+    assert len(replay.halts()) == 1
+    assert not replay.details("suspect")
+    assert len(replay.frames()) == 1
+
+
 @pytest.mark.parametrize("size", [-1e6, -100.0, 1e6])
 def test_the_wild_stamps_of_one_link_are_not_taken_for_the_receivers_clock(size):
     bias = Fault("link_bias", 300, satellite=2, receiver=0, size=size)

@@ -1,6 +1,7 @@
 """One satellite's core, fed a link log and held against the truth."""
 
 import itertools
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -42,12 +43,15 @@ class Replay:
         world = World(scenario, seed)
         self.onboard = onboard = Onboard(replace(world.configs()[own], **settings))
         self.lines, self.events, judge = [], [], Judge(world)
+        time = 0.0
         for link in edit(list(world.links())):
             onboard.take(link)
             if link.receiver == own:
                 said = onboard.locate(link.received)
                 verdict = judge.verdict(own, said) if isinstance(said, Position) else None
-                self.lines.append(Line(world.truth(own, link.received).time, said, verdict))
+                with suppress(LookupError):  # A wild stamp names no time of the flight.
+                    time = world.truth(own, link.received).time
+                self.lines.append(Line(time, said, verdict))
                 health = onboard.telemetry(link.received)
                 self.events += health.events
                 self.counters = health.counters
