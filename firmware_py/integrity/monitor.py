@@ -24,6 +24,8 @@ from firmware_py.navigation.track import Track
 YOUNGEST = 2 - FINEST_PERIODS
 # What is left of the evidence for any threat once the fault behind it is known, of the alarm level.
 _FORGIVEN = 0.3
+# The signatures of a whole window would take tens of megabytes.
+_ROWS_AT_ONCE = 64
 
 
 class Monitor:
@@ -107,10 +109,14 @@ class Monitor:
     def field_signatures(self, rows: Rows) -> list[Floats]:
         """For each power of r in the field, a column for every onset."""
         threats = self._threats
-        signatures = np.zeros((len(rows), len(threats.onsets), len(threats.followed)))
-        threats.subtract_from(signatures, rows, are_links=True)
-        sizes = enumerate(threats.followed)
-        return [signatures[..., size] for size, (threat, _) in sizes if threat.kind == "field"]
+        fields = [size for size, each in enumerate(threats.followed) if each[0].kind == "field"]
+        histories = []
+        for first in range(0, len(rows), _ROWS_AT_ONCE):
+            some = rows[first : first + _ROWS_AT_ONCE]
+            signatures = np.zeros((len(some), len(threats.onsets), len(threats.followed)))
+            threats.subtract_from(signatures, some, are_links=True)
+            histories.append(signatures[..., fields])
+        return list(np.concatenate(histories).transpose(2, 0, 1))
 
     def _statistics(self) -> Floats:
         pairs = self.banks[0].pairs
