@@ -77,22 +77,22 @@ def _likeliest(model: Model, links: Links, rules: Rules) -> Job[_Bias]:
 
 def _are_plain(chosen: Sequence[_Bias], solution: Solution, window: Links, rules: Rules) -> bool:
     """Few links fit without almost any pair. So the dropped ones must fit too, once corrected."""
-    model, links, told, sizes = solution.watched.model, solution.window, [], []
+    model, links, sizes = solution.watched.model, solution.window, dict[_Bias, float]()
     for bias in chosen:
         own = model.covered(window[on_channels(window, bias)])
         if not len(own):
             return False
         # A stamp that cannot be predicted at all could have no other cause.
         if np.isfinite(size := _correct(model, own, rules)):
-            links, told, sizes = Links.join([links, own]), [*told, bias], [*sizes, size]
-    if not told:
+            links, sizes[bias] = Links.join([links, own]), size
+    if not sizes:
         return True
     links = model.covered(links)
-    rows, columns = linearise(model, links, rules.noise), _columns(links, told)
+    rows, columns = linearise(model, links, rules.noise), _columns(links, list(sizes))
     jacobian = rows.jacobian(model)
     if not least_chi2(np.hstack([jacobian, columns]), rows.value) < rules.largest_chi2(len(rows)):
         return False
-    for index, (bias, size) in enumerate(zip(told, sizes, strict=True)):
+    for index, (bias, size) in enumerate(sizes.items()):
         others = np.hstack([jacobian, np.delete(columns, index, axis=1)])
         gains = _gains(links, others, rows.value + size * columns[:, index])
         if not gains.pop(bias) > max(gains.values(), default=0.0) + RIVAL_CHI2:
@@ -120,10 +120,10 @@ def _gains(links: Links, jacobian: Floats, misses: Floats) -> dict[_Bias, float]
     columns = _columns(links, biases)
     fitted = np.linalg.qr(np.vstack([jacobian, np.eye(jacobian.shape[1])]))[0][: len(links)]
     shown = columns - fitted @ (fitted.T @ columns)
-    gains = np.square(misses @ shown) / (np.abs(np.vecdot(columns, shown, axis=0)) + _TINY)
+    gains = np.square(misses @ shown) / (np.abs(np.vecdot(columns.T, shown.T)) + _TINY)
     return dict(zip(biases, gains.tolist(), strict=True))
 
 
 def _columns(links: Links, biases: Sequence[_Bias]) -> Floats:
-    weights = np.sqrt(links.count)
-    return np.array([on_channels(links, each) * weights for each in biases]).T
+    columns: Floats = np.array([on_channels(links, each) for each in biases]) * np.sqrt(links.count)
+    return columns.T

@@ -9,7 +9,7 @@ import numpy as np
 STRETCH = 1.25
 # The plain ellipsoids seldom decide a bound, so they get little of its chance of failing.
 _PLAIN_SHARE = 0.05
-_STEPS = 400
+_STEPS = 100
 
 
 class Coverage(NamedTuple):

@@ -18,6 +18,8 @@ from protocol.readings import to_reading
 UNPLACED = "the links do not fit; cannot tell who is at fault"
 # For each link between others that has failed too, this many must have passed.
 _WITNESSES_EACH = 3
+# Where two satellites explain every failure, this many for each of their links will do.
+_WITNESSES_FOR_TWO = 0.25
 # A channel is biased if it fails this many times in a row, while its ends are otherwise sound.
 _BIASED_RUN = 3
 # A matched test may stand this far over its alarm level while the evidence for its threat gathers.
@@ -66,11 +68,16 @@ def _from_gate(watched: Watched, gate: Gate) -> Finding | None:
             len(partners[each]) < len(partners[satellite]) for each in partners[satellite]
         )
         if stands_out and _is_witnessed(gate, satellite):
-            return Finding(f"the links fit without satellite {satellite}", satellite, is_named=True)
+            return _naming(satellite)
+    # Among few satellites, two faults fail as many links as pass.
+    twos = _twos_that_explain(gate) if watched.rules.serves_on(watched.model) else {}
+    if max(twos.values(), default=0) >= max(2, _WITNESSES_FOR_TWO * len(gate.held)):
+        for satellite in sorted(frozenset.intersection(*twos)):
+            if len(partners[satellite]) > 1:
+                return _naming(satellite)
     began = min(min(each.times) for each in gate.held.values())
-    if len(gate.held) >= max(
-        min(_FEWEST_WIDESPREAD, len(watched.model.flying)), gate.witnesses(began)
-    ):
+    many = max(min(_FEWEST_WIDESPREAD, len(watched.model.flying)), gate.witnesses(began))
+    if len(gate.held) >= many and not any(twos.values()):
         return Finding("most links miss their predictions", widespread=True)
     biased = {
         pair: abs(each.miss) / watched.rules.noise
@@ -82,6 +89,20 @@ def _from_gate(watched: Watched, gate: Gate) -> Finding | None:
     return Finding("a link is biased", set_aside=biased) if biased else None
 
 
+def _naming(satellite: int) -> Finding:
+    return Finding(f"the links fit without satellite {satellite}", satellite, is_named=True)
+
+
+def _twos_that_explain(gate: Gate) -> dict[frozenset[int], int]:
+    """Two that have an end of every failed link, and how many others' links have since passed."""
+    twos, began = {}, min(each.seen for each in gate.held.values())
+    for one in next(iter(gate.held)):
+        rest = [set(pair) for pair in gate.held if one not in pair]
+        for two in (frozenset((one, other)) for other in (set.intersection(*rest) if rest else ())):
+            twos[two] = gate.witnesses(began, two)
+    return twos
+
+
 def _is_witnessed(gate: Gate, satellite: int) -> bool:
     """Whether the links between the others have gone on passing, which clears the field."""
     own = [
@@ -90,7 +111,7 @@ def _is_witnessed(gate: Gate, satellite: int) -> bool:
         if satellite in pair
     ]
     others = len(gate.held) - len(own)
-    return gate.witnesses(min(own), satellite) > _WITNESSES_EACH * others
+    return gate.witnesses(min(own), [satellite]) > _WITNESSES_EACH * others
 
 
 def _by_partners_clock(pair: Channel, failure: Failure, satellite: int) -> float:
@@ -105,7 +126,7 @@ def _from_tests(watched: Watched, is_urgent: bool) -> Finding | None:
     if len(best.satellites) == 1:
         [satellite] = best.satellites
         if wins(own_threats(satellite), evidence):
-            return Finding(f"the links fit without satellite {satellite}", satellite, is_named=True)
+            return _naming(satellite)
         return Finding(UNPLACED, satellite) if is_urgent else None
     if not is_urgent:
         return None

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter, deque
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -98,10 +99,12 @@ class Gate:
     def holds(self, satellite: int) -> bool:
         return any(satellite in pair for pair in self.held)
 
-    def witnesses(self, since: float, without: int | None = None) -> int:
-        """How many links have passed that left after that time, and do not touch the satellite."""
+    def witnesses(self, since: float, without: Collection[int] = ()) -> int:
+        """How many links have passed that left after that time, and touch none of these."""
         return sum(
-            int(((t > since) & (ids != without).all(axis=0)).sum()) for ids, t in self._passed
+            sender not in without and receiver not in without
+            for ids, times in self._passed
+            for sender, receiver in ids[:, times > since].T.tolist()
         )
 
     def run(self, channel: Channel) -> int:

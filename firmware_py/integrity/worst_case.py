@@ -15,7 +15,7 @@ from firmware_py.integrity.matched import LIMIT_INFORMATION, Solved, forward, ro
 from firmware_py.integrity.measures import Measures, length_of, longest, stretched
 
 # Values of λ, for faults that the links show less and less well.
-_WEIGHTS = np.array([LIMIT_INFORMATION, 16.0, 40.0, 100.0, 300.0, 1e3, 1e4])[:, None, None]
+_WEIGHTS = np.array([LIMIT_INFORMATION, 12, 25, 50, 90, 160, 300, 1e3, 1e4])[:, None, None]
 _MEAN_OF_SIGMA = math.sqrt(2 / math.pi)
 _MOST_TIGHTENED = 320
 _TINY = 1e-300

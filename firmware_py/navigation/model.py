@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from statistics import median
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -303,7 +304,7 @@ class Model:
     def _follow(self, arcs: Indices, elapsed: Floats) -> None:
         """Integrates together the arcs whose epochs are alike. Any other is followed by itself."""
         times = self.epochs.time
-        usual = np.abs(times - np.median(times)) < _ALIKE * self.timescale
+        usual = np.abs(times - median(times.tolist())) < _ALIKE * self.timescale
         if len(wanted := elapsed[usual[arcs]]):
             company = [self.arcs[index].orbit for index in np.flatnonzero(usual)]
             follow(company, float(wanted.min()), float(wanted.max()))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -162,7 +163,7 @@ class Track:
         spans = np.hstack([self.spans[:, carry.kept] + shift, [new_times, new_times]])
         clock_times = np.concatenate([self.wander.clock_times[carry.kept] + shift, new_times])
         wander = Wander(model, self.wander.noise, clock_times, self.wander.until + shift)
-        lasted = max(now - float(np.median(self.model.epochs.time)), 0.0)
+        lasted = max(now - median(self.model.epochs.time.tolist()), 0.0)
         known.widen(wander.coefficient_sources(now + shift, lasted))
         return Track(model, known, spans, wander), carry
 

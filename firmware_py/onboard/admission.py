@@ -135,9 +135,10 @@ def enter(
     if not (trial and trial.fits):
         return None
     limit, lasting = rules.limits(model).push, outage.probation(rules)
-    is_proven = math.hypot(*trial.orbit.values) <= _PLAIN_THRUST * limit
-    while not (is_proven and trial.is_firm):
-        is_proven, lasting = True, 2 * lasting
+    is_thrusting = math.hypot(*trial.orbit.values) > _PLAIN_THRUST * limit
+    shortest = 2 * lasting if is_thrusting else lasting
+    while lasting < shortest or not trial.is_firm:
+        lasting *= 2
         probation = _probation(model, satellite, window, lasting)
         if not (probation and (trial := tried(trial.orbit, probation)) and trial.fits):
             return None

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from statistics import median
 
 import numpy as np
 
@@ -51,9 +52,8 @@ def _far_apart(track: Track, arcs: Indices, times: Floats, rules: Rules) -> list
     count = min(len(arcs), max(min(len(arcs) - 1, MAX_MARKS), _ENOUGH_MARKS))
     # An arc that began lately is poorly known, and a noisy clock strays most from its mark.
     noise = track.wander.levels()[arcs] if track.wander else np.zeros(len(arcs))
-    settled = np.lexsort(
-        (noise, track.spans[0, arcs] > np.median(track.spans[0, arcs]) + rules.probation)
-    )
+    began = track.spans[0, arcs]
+    settled = np.lexsort((noise, began > median(began.tolist()) + rules.probation))
     left = settled[: max(len(arcs) // 2, count + 2)].tolist()
     states = track.model.states(arcs, times - track.model.epochs.time[arcs])
     directions = unit(states[:, PLACE, VALUE])

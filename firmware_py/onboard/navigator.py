@@ -268,7 +268,7 @@ class Navigator:
             return
         if not rules.serves_on(watched.model):
             self.doubts.append(doubt_without(watched, self._gate, satellite))
-        if wander and wander.noise.has_only_risen:  # The field may be what is wrong.
+        if self.is_on_trial or (wander and wander.noise.has_only_risen):  # It may be the field.
             finding = finding._replace(cause=UNPLACED, is_named=False)
         name = "suspect" if finding.is_named else "left-out"
         self._journal.note("warning", name, f"satellite {satellite}")

@@ -65,10 +65,11 @@ def try_arc(track: Track, arc: Arc, links: Links, rules: Rules) -> Job[Trial | N
             gains, chi2 = triangle[:-1, -1], float(triangle[-1, -1] ** 2)
             if is_settled(float(gains @ gains), chi2):
                 largest, partners = rules.largest_chi2(len(rows)), rows.arcs.min(axis=0)
-                is_firm = not track.wander or _is_firm(
-                    own, math.sqrt(largest) * _shifts(whitener, by_own, triangle, partners)
-                )
-                return Trial(own.arcs[0].orbit, chi2 < largest, is_firm)
+                is_firm = fits = chi2 < largest
+                if fits and track.wander:
+                    shifts = _shifts(whitener, by_own, triangle, partners)
+                    is_firm = _is_firm(own, math.sqrt(largest) * shifts)
+                return Trial(own.arcs[0].orbit, fits, is_firm)
             step = np.zeros(own.size)
             step[free] = -np.linalg.solve(triangle[:-1, :-1], gains)
             own = own.stepped(step)

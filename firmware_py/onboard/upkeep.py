@@ -50,16 +50,20 @@ class Upkeep:
             navigator.job = navigator.job or self._next_job()
             if navigator.job is None:
                 break
-            self._advance(navigator.job)
+            is_heavy = bool(navigator.watched and navigator.watched.track.wander)
+            if self._advance(navigator.job) and is_heavy:
+                break  # Each slice of a running filter takes as long as several updates.
 
     @property
     def _rules(self) -> Rules:
         return self._navigator.rules
 
-    def _advance(self, job: Job[None]) -> None:
+    def _advance(self, job: Job[None]) -> bool:
+        """Whether the job had a slice left to do."""
         navigator = self._navigator
         try:
             next(job)
+            return True
         except StopIteration:
             navigator.job = None
         except FAILED_TRIAL as error:
@@ -70,6 +74,7 @@ class Upkeep:
                 navigator.acquisition.detail = navigator.acquisition.detail or str(error)
             elif navigator.watched.track.wander or navigator.is_overdue:
                 navigator.start_over(str(error))
+        return False
 
     def _next_job(self) -> Job[None] | None:
         navigator, rules = self._navigator, self._rules
@@ -180,12 +185,20 @@ class Upkeep:
             navigator.adopt(attempt.solution, attempt.set_aside)
 
     def _enter(self, watched: Watched, satellite: int, outage: Outage) -> Job[None]:
-        navigator, window = self._navigator, self._lookback()
-        if entry := enter(watched.track, navigator.almanac, satellite, window, self._rules, outage):
-            navigator.note_admitted(satellite, outage)
-            finish(self._carry(watched, {entry.arc: entry.prior}))
-            navigator.window.replace(window[~window.touching(satellite)])
-            navigator.take(entry.links)
+        navigator, tried = self._navigator, self._lookback()
+        entry = enter(watched.track, navigator.almanac, satellite, tried, self._rules, outage)
+        if entry is None:
+            return
+        yield
+        if navigator.absent.get(satellite) is not outage:  # It has announced a burn meanwhile.
+            return
+        window = self._lookback()
+        since = window[window.touching(satellite) & (window.heard > tried.heard.max())]
+        navigator.note_admitted(satellite, outage)
+        finish(self._carry(watched, {entry.arc: entry.prior}))
+        navigator.window.replace(window[~window.touching(satellite)])
+        navigator.take(entry.links)
+        navigator.take(since)
         yield
 
     def _recover(self, watched: Watched, alarm: Outage) -> Job[None]:

@@ -6,6 +6,7 @@ itself, and the gate and the monitor watch it from its first link.
 
 import math
 from dataclasses import replace
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +52,7 @@ def start_filter(almanac: Almanac, prior: Prior, links: Links, rules: Rules) -> 
         model, prior = moved, _after_retiming(prior, moved, rules)
     track = yield from _brought_to(_time_of(links, model), model, prior, rules)
     surprises = track.surprises(linearise(track.model, links, rules.noise))
-    if is_belied := bool(np.median(np.abs(surprises)) > _BELIED_SIGMAS):
+    if is_belied := median(np.abs(surprises).tolist()) > _BELIED_SIGMAS:
         prior, miss = _as_known(track, prior, rules), usual_miss(track.model, links, rules)
         if miss > LARGEST_MISS and (moved := retimed(track.model, links, 0, rules)):
             model, prior = moved, _after_retiming(prior, moved, rules)

@@ -91,10 +91,18 @@ def test_no_satellite_is_readmitted_on_a_link_that_no_other_could_contradict():
     assert not own.misleading()
 
 
-def test_two_clocks_that_step_alike_are_both_named():
+def test_a_filter_that_starts_again_in_a_wrong_field_names_nobody():
+    replay = Replay(eight(Fault("field", 5.0, size=6e-5), duration=3600))
+    assert len(replay.details("start-over")) > 2
+    assert not replay.details("suspect")
+
+
+@pytest.mark.parametrize("satellites", [EIGHT, EIGHT[:7], (0, 8, 16, 2, 10, 4)])
+def test_two_clocks_that_step_alike_are_both_named_and_the_rest_serve_on(satellites):
     steps = (Fault("clock_step", ONSET, satellite=each, size=1e-6) for each in (4, 8))
-    replay = Replay(eight(*steps))
+    replay = Replay(eight(*steps, satellites=satellites, duration=ONSET + 900))
     assert sorted(replay.details("suspect")) == ["satellite 4", "satellite 8"]
+    assert len(replay.halts()) <= 2
     assert not replay.misleading()
 
 
