@@ -16,7 +16,7 @@ from groundless_sim.world.world import World
 from hil_tests.half_year.probe import bytes_held
 from hil_tests.support.replays import Replay
 from hil_tests.support.scenarios import real_earth
-from protocol.files.config import GuessSettings
+from protocol.files.config import FitSettings, GuessSettings
 from protocol.files.scenario_faults import Fault
 from protocol.readings import to_reading
 from protocol.wire.messages import Position
@@ -104,6 +104,15 @@ def test_two_clocks_that_step_alike_are_both_named_and_the_rest_serve_on(satelli
     assert sorted(replay.details("suspect")) == ["satellite 4", "satellite 8"]
     assert len(replay.halts()) <= 2
     assert not replay.misleading()
+
+
+def test_when_a_satellite_leaves_the_others_serve_on_and_forget_it():
+    scenario = eight(Fault("death", 600, satellite=8), duration=4200, fit=FitSettings(1800.0))
+    replay = Replay(scenario)
+    assert not replay.halts()
+    assert not replay.misleading()
+    assert len(replay.frames()) == 1
+    assert set(replay.onboard._navigator.watched.model.last_arcs) == set(EIGHT) - {8}
 
 
 def test_a_lasting_bias_is_set_aside_and_names_nobody():
