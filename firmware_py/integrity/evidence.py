@@ -10,7 +10,7 @@ from protocol.readings import Reading
 # the true one may lose for starting between two onsets.
 LEAD = 35.0
 _GRID_LOSS = 0.15
-# Of lasting causes, one whose χ² is within this of the best is under 1e4 times less likely.
+# A rival whose χ² is within this of the best is under 1e4 times less likely.
 RIVAL_CHI2 = 18.4
 
 

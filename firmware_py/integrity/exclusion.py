@@ -9,9 +9,10 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from firmware_py.integrity.evidence import Doubt, own_threats, wins
+from firmware_py.integrity.evidence import RIVAL_CHI2, Doubt, best_of, own_threats, wins
 from firmware_py.integrity.gate import Failure, Gate
 from firmware_py.integrity.quarantine import Channel
+from firmware_py.integrity.threats import Threat
 from firmware_py.integrity.watched import Watched
 from protocol.readings import to_reading
 
@@ -42,7 +43,8 @@ class Finding(NamedTuple):
 
 def find_fault(watched: Watched, gate: Gate, is_urgent: bool) -> Finding | None:
     """None while all is well, or while it is better to wait. With `is_urgent` it will not wait."""
-    if gate.held and (finding := _from_gate(watched, gate)):
+    finding = _from_gate(watched, gate) if gate.held else None
+    if finding and not _is_of_the_field(watched, finding):
         return finding
     if not watched.fits_the_noise():
         return Finding("the links scatter far more than the configured noise", widespread=True)
@@ -87,6 +89,15 @@ def _from_gate(watched: Watched, gate: Gate) -> Finding | None:
         and gate.clears_ends(pair)
     }
     return Finding("a link is biased", set_aside=biased) if biased else None
+
+
+def _is_of_the_field(watched: Watched, finding: Finding) -> bool:
+    """A change of the field fails the best predicted links first, and shows in those that pass."""
+    if finding.satellite is None:
+        return False
+    evidence = watched.monitor.evidence()
+    field, own = evidence[Threat("field")], best_of(own_threats(finding.satellite), evidence)
+    return field == max(evidence.values()) and field > own + RIVAL_CHI2
 
 
 def _naming(satellite: int) -> Finding:

@@ -105,10 +105,11 @@ class Track:
         self.drift_to(self.now)
         jacobian, prediction = self._predict(rows)
         self._predicted = None
+        by_arrival = rows.gradient[RECEIVED, :, BY_CLOCK_STEP]
         if wander := self.wander:
             steps = wander.clock_steps(rows)
             weights = self._own_variances(wander, rows, steps.times) ** -0.5
-            rows, in_rows = rows.scaled(weights), steps.in_rows * weights[:, None]
+            by_arrival, in_rows = by_arrival * weights, steps.in_rows * weights[:, None]
             fading = math.exp(-len(rows) / _LINKS_IN_CHI2)
             self.filter.chi2 *= fading
             self.filter.count *= fading
@@ -118,7 +119,6 @@ class Track:
             fold = fold._replace(whitener=fold.whitener * weights)
         else:
             fold = self.filter.fold(prediction)
-        by_arrival = rows.gradient[RECEIVED, :, BY_CLOCK_STEP]
         self._weight += float(by_arrival @ by_arrival)
         return jacobian, fold
 

@@ -111,10 +111,10 @@ def _without_biases(
     guess: Model, window: Links, links: Links, rules: Rules
 ) -> Job[Unbiased | None]:
     """A bias may have begun among the older links, so it tries the newer half too."""
+    orbits = {arc.satellite: arc.orbit for arc in guess.arcs}
     for recent in (links, links[len(links) // 2 :]):
         if has_enough(recent, rules):
             found = yield from without_biases(guess.since(float(recent.heard[0])), window, rules)
-            orbits = {arc.satellite: arc.orbit for arc in guess.arcs}
             if found and is_near(found[0].watched.model, orbits):
                 return found
     return None

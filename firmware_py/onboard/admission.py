@@ -103,15 +103,15 @@ def _rethought(model: Model, window: Links, rules: Rules, is_serving: bool) -> J
     """
     *earlier, new = model.arcs
     others = [arc for arc in earlier if arc.satellite != new.satellite]
-    recent = model.with_arcs([*others, new]).since(new.since)
-    if fresh := (yield from solve(recent, window, rules)):
-        shorter = model.with_arcs([*others, new])
+    shorter = model.with_arcs([*others, new])
+    if fresh := (yield from solve(shorter.since(new.since), window, rules)):
         solution = (yield from solve(shorter, window, rules)) if others != earlier else None
         return Attempt(solution or (None if is_serving else fresh))
-    if not (found := (yield from without_biases(recent, window, rules))):
+    if not (found := (yield from without_biases(shorter.since(new.since), window, rules))):
         return Attempt()
-    solution, biases = (yield from without_channels(model, window, list(found[1]), rules)) or found
-    return Attempt(solution, set_aside=biases)
+    whole = yield from without_channels(model, window, list(found[1]), rules)
+    unbiased = whole or (None if is_serving else found)
+    return Attempt(unbiased[0], set_aside=unbiased[1]) if unbiased else Attempt()
 
 
 def enter(

@@ -67,20 +67,16 @@ class Onboard:
     def take(self, link: Link) -> None:
         """Takes in one row of a link log, whose rows come in order of arrival."""
         intake, navigator = self._intake, self._navigator
-        period, is_late = navigator.rules.period, False
-        if link.receiver != self._config.id:
-            intake.uptime.overhear(link)
+        if link.receiver == self._config.id:
+            self._take_arrival(link)
         else:
-            is_late = intake.tree.is_late(link, intake.uptime.clock)
-            is_stray = not is_late and intake.is_stray(link, period)
-            if not self._odd.note(link, is_late, is_stray, self._reason, period):
-                self._read_clock(link.received)
-            elif is_stray:
-                intake.uptime.overhear(link)
-        if intake.add(link) is Verdict.BACKWARDS and is_late:
-            self._odd.clear()  # No check will see it, so the clock may have gone back.
+            if self._odd.are_stray and intake.is_next_signal(link, navigator.rules.period):
+                self._odd.clear()  # Its clock has gone on as before, so those stamps were wrong.
+                self._read_clock(link.sent)
+            intake.uptime.overhear(link)
+            intake.add(link)
         # While this satellite hears nothing, the others' links must not pile up.
-        if intake.uptime.now > navigator.now + _IDLE_PERIODS * period:
+        if intake.uptime.now > navigator.now + _IDLE_PERIODS * navigator.rules.period:
             self._navigate()
 
     def tick(self, clock: Reading, partner: int | None = None) -> tuple[Signal, Broadcast]:
@@ -170,6 +166,18 @@ class Onboard:
         snapshot.load(saved, onboard._intake, onboard._navigator, onboard._frame, onboard._bulletin)
         return onboard
 
+    def _take_arrival(self, link: Link) -> None:
+        intake, period = self._intake, self._navigator.rules.period
+        is_late = intake.tree.is_late(link, intake.uptime.clock)
+        is_stray = not is_late and intake.is_stray(link, period)
+        is_odd = self._odd.note(link, is_late, is_stray, self._reason, period)
+        if not is_odd:
+            self._read_clock(link.received)
+        elif is_stray:
+            intake.uptime.overhear(link)
+        if intake.add(link) is Verdict.BACKWARDS and is_odd and is_late:
+            self._odd.clear()  # No check will see it, so the clock may have gone back.
+
     def _answer(self, clock: Reading, with_forecast: bool) -> Broadcast:
         self._journal.clock = clock
         if self._odd.sender_at(clock) is None:
@@ -219,7 +227,7 @@ class Onboard:
         contacts = self._intake.tree.in_contact(now - CONTACT_PERIODS * rules.period - rules.news)
         if halt := reason_to_halt(navigator, clock, len(contacts), self._odd.sender_at(clock)):
             return halt
-        if self._odd.is_stray(clock):
+        if self._odd.are_stray and self._odd.sender_at(clock) is not None:
             return Halt(own, clock, "inconsistent", None, advice.STRAY_STAMP)
         assert watched
         event = watched.track.present(own, clock, rules.period)

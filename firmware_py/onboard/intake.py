@@ -64,6 +64,12 @@ class Intake:
         senders = self.tree.since_sent(arrival.sender, arrival.sent)
         return abs(own) > period and self.uptime.has_leapt(arrival.received, senders, period)
 
+    def is_next_signal(self, link: Link, period: float) -> bool:
+        """Whether this satellite sent it, soon after the last reading of its clock."""
+        clock, is_own = self.uptime.clock, link.sender == self._config.id
+        is_later = is_own and clock is not None and link.sent > clock
+        return is_later and not self.uptime.has_leapt(link.sent, 0.0, period)
+
     def add_relayed(self, signal: Signal, clock: Reading, period: float) -> None:
         """The links that a signal mirrors, but for any that could not have happened yet."""
         own, slack = self._config.id, to_reading(period)

@@ -8,6 +8,8 @@ from protocol.readings import Reading, to_seconds
 from protocol.wire.messages import Link
 
 _LONGEST_RUN_PERIODS = 1.5
+# Stray stamps that lie farther apart than this are not of one clock.
+_AGREEING_PERIODS = 16
 
 
 class OddArrivals:
@@ -24,6 +26,8 @@ class OddArrivals:
         """Whether it is odd. A run that goes on while the satellite is halted is the present."""
         first = self._first or link
         lasted = to_seconds(link.received - first.received) / (period or 1.0)
+        if is_stray and abs(lasted) > _AGREEING_PERIODS:
+            first, lasted = link, 0.0
         is_halted = halted_for is not None if is_stray else halted_for == "inconsistent"
         is_odd = (is_late or is_stray) and not (is_halted and lasted > _LONGEST_RUN_PERIODS)
         self._first, self._last = (first, link) if is_odd else (None, None)
@@ -37,5 +41,6 @@ class OddArrivals:
         """The sender of the last odd arrival, if it came at this reading."""
         return self._last.sender if self._last and self._last.received == clock else None
 
-    def is_stray(self, clock: Reading) -> bool:
-        return self._is_stray and self.sender_at(clock) is not None
+    @property
+    def are_stray(self) -> bool:
+        return self._is_stray and self._last is not None

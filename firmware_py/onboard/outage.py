@@ -28,8 +28,8 @@ class Outage:
     tries: int = 0
     relapses: int = 0
     is_explained: bool = False
-    is_slow: bool = False
     advice: str = ""
+    is_slow: bool = False
 
     @property
     def merits_search(self) -> bool:

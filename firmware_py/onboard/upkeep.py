@@ -28,6 +28,7 @@ from firmware_py.onboard.navigator import Navigator
 from firmware_py.onboard.outage import Outage
 from firmware_py.onboard.recovery import recover
 from firmware_py.onboard.warm_start import start_filter
+from protocol.readings import to_reading
 
 # Work is paced by the lookback, so a job takes a like share of it at any signal rate.
 _SLICES_A_LOOKBACK = 10_000
@@ -215,7 +216,10 @@ class Upkeep:
         self._report(remedy.explanation, alarm)
         if remedy.solution is None:
             cause = alarm.detail if remedy.explanation else "no one fault explains the links"
-            navigator.start_over(cause, alarm.since - remedy.reach)
+            # A new start forgets its doubts, so it must not reach back to a datum that has any.
+            earliest = watched.model.origin + to_reading(watched.track.now - 2 * remedy.reach)
+            is_sure = all(doubt.t < earliest for doubt in navigator.doubts)
+            navigator.start_over(cause, alarm.since - remedy.reach * is_sure)
             return
         if remedy.left_out is not None:
             navigator.leave_out(remedy.left_out, Outage(alarm.since, alarm.detail, alarm.suspect))

@@ -91,6 +91,13 @@ def test_no_satellite_is_readmitted_on_a_link_that_no_other_could_contradict():
     assert not own.misleading()
 
 
+def test_a_change_of_the_field_that_fails_one_satellites_links_first_names_nobody():
+    change = Fault("field", 1227.5, size=9.5e-5)
+    replay = Replay(real_earth(change, satellites=EIGHT[:7], duration=1560, user=None), 10)
+    assert replay.details("start-over")
+    assert not replay.details("suspect")
+
+
 def test_a_filter_that_starts_again_in_a_wrong_field_names_nobody():
     replay = Replay(eight(Fault("field", 5.0, size=6e-5), duration=3600))
     assert len(replay.details("start-over")) > 2
@@ -124,11 +131,19 @@ def test_a_lasting_bias_is_set_aside_and_names_nobody():
     assert replay.positions()[-1].verdict.error < 1.5
 
 
-@pytest.mark.parametrize("size", [-1e9, -1e3, 1e3, 1e9])
-def test_one_wild_stamp_in_a_log_costs_only_its_own_row(size):
-    replay = Replay(eight(Fault("outlier", 600, 600, 2, 0, size=size), duration=1200))
-    assert len(replay.halts()) == 1
-    assert not replay.details("suspect")
+@pytest.mark.parametrize("sizes", [[-1e9], [1e3], [1e3, 1e6], [-1e6, 1e6, 1e9]])
+def test_wild_stamps_in_a_log_are_not_taken_for_the_time(sizes):
+    def wild(links):
+        own = [index for index, link in enumerate(links) if link.receiver == 0][20:]
+        for index, size in zip(own, sizes, strict=False):
+            links[index] = links[index]._replace(received=links[index].received + to_reading(size))
+        return links
+
+    replay = Replay(eight(duration=1200), edit=wild)
+    assert replay.onboard._intake.uptime.now < 1200
+    # Bad stamps with two partners are a fault of this satellite.
+    assert replay.suspects() == ({0} if sizes[1:] else set())
+    assert sizes[1:] or len(replay.halts()) == 1
     assert len(replay.frames()) == 1
 
 
