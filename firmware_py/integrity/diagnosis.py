@@ -59,8 +59,8 @@ class Diagnosis:
 
     @property
     def is_faint(self) -> bool:
-        """Whether every link would still pass the gate."""
-        return not self._failing.any()
+        """Whether the links would still pass the gate. The latest may be no lone outliers."""
+        return not (self._ongoing or self._failing.any())
 
     def all_clear(self) -> Job[Solution | None]:
         """A solution that keeps every orbit, if the links fit again or the track only strayed."""
