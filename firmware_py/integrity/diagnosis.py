@@ -23,7 +23,7 @@ from protocol.readings import to_reading
 _GROSS = 30
 # A history that can change only at the onsets may leave this share of a true one's χ².
 _BETWEEN_ONSETS = 0.01
-_YOUNG_PROBATIONS, _BEGINNINGS = 8, np.array([1 / 6, 1 / 3, 1 / 2])
+_BEGINNINGS = np.array([1 / 6, 1 / 3, 1 / 2])
 # Noise alone seldom takes the tests past this share of their alarm level.
 _QUIET = 0.35
 # Above this α/r, a change of the field shows first in the rays, in a way that no signature follows.
@@ -79,12 +79,11 @@ class Diagnosis:
         return Solution(track, window, dropped) if track and track.is_consistent(CALM) else None
 
     def without_beginning(self) -> Job[Solution | None]:
-        """A young fit may have begun in the last of a fault, which shows only as the fit grows."""
+        """A new start may have come in the last of a fault, which shows only as the fit grows."""
         model, rules, heard = self._track.model, self._rules, self._links.heard
-        span = float(np.ptp(heard))
-        if not self.is_faint or span > _YOUNG_PROBATIONS * rules.probation:
+        if not self.is_faint:
             return None
-        for start in heard.min() + span * _BEGINNINGS:
+        for start in heard.min() + np.ptp(heard) * _BEGINNINGS:
             later = yield from calm_track(model, rules, self._rows[heard >= start])
             if later and later.is_consistent(_QUIET):
                 return (yield from solve(model.since(start), self.window, rules))

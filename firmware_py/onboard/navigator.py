@@ -43,6 +43,7 @@ _VOUCHED_PERIODS = 2
 _SAME_CONTACT = 0.25
 _LINKS_AT_ONCE = 160
 _DOUBTS_KEPT = 8
+_EARLY_PROBATIONS = 8
 
 
 class _Cure(NamedTuple):
@@ -233,7 +234,12 @@ class Navigator:
             if not self.rules.excludes(self.watched.model):
                 self.window.add(self._gate.release())
             detail = f"{cause}; cannot tell who is at fault"
-            self.alarm, self.job = Outage(self.now, detail, is_slow=is_slow), None
+            settled = self.acquisition.since + _EARLY_PROBATIONS * self.rules.probation
+            is_early = bool(self.acquisition.detail) and self.now < settled
+            self.alarm, self.job = (
+                Outage(self.now, detail, is_slow=is_slow, is_early=is_early),
+                None,
+            )
             if self.now < self._cured_alarm.time + self.rules.probation:
                 self.alarm.relapses = self._cured_alarm.relapses + 1
             self._journal.count("alarms")

@@ -17,7 +17,8 @@ class Outage:
     """Since when something has been wrong, and what is known of it.
 
     `relapses` counts the times in a row that it has come back after a remedy. An alarm `is_slow`
-    if its evidence took so long to gather that waiting will add little.
+    if its evidence took so long to gather that waiting will add little. It `is_early` if it came
+    soon after a fault had made the navigator start over.
     """
 
     since: float
@@ -30,6 +31,7 @@ class Outage:
     is_explained: bool = False
     advice: str = ""
     is_slow: bool = False
+    is_early: bool = False
 
     @property
     def merits_search(self) -> bool:

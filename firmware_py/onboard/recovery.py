@@ -62,7 +62,7 @@ def recover(
     may_clear = alarm.relapses < _MOST_RELAPSES or now >= deadline
     if may_clear and (solution := (yield from diagnosis.all_clear())):
         return Remedy(solution)
-    if may_clear and (solution := (yield from diagnosis.without_beginning())):
+    if may_clear and alarm.is_early and (solution := (yield from diagnosis.without_beginning())):
         return Remedy(solution)
 
     yield from diagnosis.find_candidates()
