@@ -6,7 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from firmware_py.integrity.biases import Unbiased, without_channels
-from firmware_py.integrity.evidence import LEAD, Doubt, best_of, own_threats, wins
+from firmware_py.integrity.evidence import (
+    LEAD,
+    Doubt,
+    best_of,
+    favours_the_field,
+    own_threats,
+    wins,
+)
 from firmware_py.integrity.quarantine import channels_of
 from firmware_py.integrity.rules import Rules
 from firmware_py.integrity.solution import CALM, Solution, calm_track, lone, solve
@@ -112,13 +119,12 @@ class Diagnosis:
         return satellite if is_named else None
 
     def likeliest_first(self, suspect: int | None) -> Job[list[int]]:
-        """The candidates, unless none has been named and a change of the field is likelier."""
+        """The candidates, unless none has been named and a change of the field is far likelier."""
         if not self._candidates or self._candidates == [suspect]:
             return self._candidates
         evidence = yield from self._evidence()
-        if max(evidence, key=evidence.__getitem__, default=None) == Threat("field"):
-            return []
-        return sorted(self._candidates, key=lambda each: -best_of(own_threats(each), evidence))
+        ranked = sorted(self._candidates, key=lambda each: -best_of(own_threats(each), evidence))
+        return [] if favours_the_field(evidence, ranked[0]) else ranked
 
     def without_biased_links(self, plainly: bool) -> Job[Unbiased | None]:
         """Drops the links of a pair, one way if that will do, when a bias is likeliest."""

@@ -29,6 +29,12 @@ def best_of(threats: Iterable[Threat], evidence: Mapping[Threat, float]) -> floa
     return max((evidence.get(threat, 0.0) for threat in threats), default=0.0)
 
 
+def favours_the_field(evidence: Mapping[Threat, float], satellite: int) -> bool:
+    """Whether a change of the field is likeliest, and no fault of this satellite rivals it."""
+    field, own = evidence.get(Threat("field"), 0.0), best_of(own_threats(satellite), evidence)
+    return field > own + RIVAL_CHI2 and field == max(evidence.values())
+
+
 def wins(threats: list[Threat], evidence: Mapping[Threat, float], loss: float = _GRID_LOSS) -> bool:
     rest = best_of(evidence.keys() - threats, evidence)
     return rest < (1 - loss) * best_of(threats, evidence) - LEAD

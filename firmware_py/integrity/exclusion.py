@@ -9,10 +9,9 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from firmware_py.integrity.evidence import RIVAL_CHI2, Doubt, best_of, own_threats, wins
+from firmware_py.integrity.evidence import Doubt, favours_the_field, own_threats, wins
 from firmware_py.integrity.gate import Failure, Gate
 from firmware_py.integrity.quarantine import Channel
-from firmware_py.integrity.threats import Threat
 from firmware_py.integrity.watched import Watched
 from protocol.readings import to_reading
 
@@ -93,11 +92,8 @@ def _from_gate(watched: Watched, gate: Gate) -> Finding | None:
 
 def _is_of_the_field(watched: Watched, finding: Finding) -> bool:
     """A change of the field fails the best predicted links first, and shows in those that pass."""
-    if finding.satellite is None:
-        return False
-    evidence = watched.monitor.evidence()
-    field, own = evidence[Threat("field")], best_of(own_threats(finding.satellite), evidence)
-    return field == max(evidence.values()) and field > own + RIVAL_CHI2
+    satellite = finding.satellite
+    return satellite is not None and favours_the_field(watched.monitor.evidence(), satellite)
 
 
 def _naming(satellite: int) -> Finding:

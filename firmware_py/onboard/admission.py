@@ -79,7 +79,13 @@ def admit(
                 return Attempt(solution)
         # The first links after the old arc are from before the fault began.
         later = (first + last) / 2
-        if later < start and (outage.merits_search or not (is_serving or outage.is_explained)):
+        # Each relapse costs service, so one that is serving gives no second benefit of the doubt.
+        may_rethink = (
+            outage.merits_search and not outage.relapses
+            if is_serving
+            else outage.merits_search or not outage.is_explained
+        )
+        if later < start and may_rethink:
             whole = with_arc(trial.orbit if trial else guess, later)
             if (attempt := (yield from _rethought(whole, window, rules, is_serving))).solution:
                 return attempt

@@ -122,6 +122,7 @@ def test_a_creep_from_the_start_is_not_shed_with_the_older_links_for_ever():
     replay = Replay(short_earth(Fault("push", 0.0, math.inf, 2, radial=-2e-7), duration=4000.0))
     assert replay.halts()
     assert replay.counters["arcs_ended"]
+    assert len(replay.frames()) == 1
 
 
 def test_a_change_of_the_field_that_one_pair_cannot_feel_is_not_blamed_on_the_third():
