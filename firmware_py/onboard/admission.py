@@ -24,6 +24,7 @@ from firmware_py.spacetime.orbit import Orbit
 
 _SEARCHED_PROBATIONS = 3
 _DELAY_NOISES = 3.0
+_MOST_RELAPSES = 2
 # A fitted push above this share of `max_push` may be the end of a burn, and must last longer.
 _PLAIN_THRUST = 0.1
 # The faint end of a fault can hide in this share of a probation, so the filter is not given it.
@@ -79,9 +80,9 @@ def admit(
                 return Attempt(solution)
         # The first links after the old arc are from before the fault began.
         later = (first + last) / 2
-        # Each relapse costs service, so one that is serving gives no second benefit of the doubt.
+        # Each relapse costs service, so one that is serving soon stops doubting its remedy.
         may_rethink = (
-            outage.merits_search and not outage.relapses
+            outage.merits_search and outage.relapses < _MOST_RELAPSES
             if is_serving
             else outage.merits_search or not outage.is_explained
         )
