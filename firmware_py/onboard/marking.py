@@ -9,6 +9,7 @@ import numpy as np
 from firmware_py.arrays import Floats, Indices
 from firmware_py.integrity.rules import Rules
 from firmware_py.navigation.alignment import Marks, stiffness_of
+from firmware_py.navigation.model import Model
 from firmware_py.navigation.track import Track
 from firmware_py.spacetime.layout import PLACE, VALUE
 from firmware_py.spacetime.vectors import IDENTITY, unit
@@ -39,12 +40,19 @@ def choose_marks(track: Track, rules: Rules, after: float = -math.inf) -> Marks 
     times = np.maximum((np.maximum(first, after) + last) / 2, wanted)
     inside = (times <= last - 2 * tolerance) & (times > after)
     arcs, times = arcs[inside], times[inside]
-    if len(arcs) < (1 if is_plane else MIN_MARKS):
+    if len(arcs) < fewest_marks(model):
         return None
     if not is_plane:
         chosen = _far_apart(track, arcs, times, rules)
         arcs, times = arcs[chosen], times[chosen]
     return Marks(model, track.stamps_at(arcs, times, tolerance))
+
+
+def fewest_marks(model: Model) -> int:
+    """In a spherical field a fit may be the mirror image of the truth, which two cannot tell."""
+    if model.forces.dimensions == 2:
+        return 1
+    return MIN_MARKS if model.forces.earth else _ENOUGH_MARKS
 
 
 def _far_apart(track: Track, arcs: Indices, times: Floats, rules: Rules) -> list[int]:

@@ -17,7 +17,7 @@ from firmware_py.navigation.alignment import UNMOVED, Alignment, Events, Marks
 from firmware_py.navigation.model import Model
 from firmware_py.navigation.track import Stamp
 from firmware_py.onboard import datums
-from firmware_py.onboard.marking import choose_marks
+from firmware_py.onboard.marking import choose_marks, fewest_marks
 from firmware_py.onboard.range_bound import range_errors
 from firmware_py.spacetime.layout import EVENT, LAG, PLACE, VALUE
 from firmware_py.spacetime.vectors import length, unit
@@ -75,7 +75,8 @@ class Survey:
         """None unless the track has links round each of them."""
         if datum not in self._marks:
             watched, given = self.watched, datums.marks_of(datum)
-            if (len(given) == 1) != (watched.model.forces.dimensions == 2):
+            fewest = fewest_marks(watched.model)
+            if len(given) < fewest or (fewest == 1 and len(given) > 1):
                 return None
             stamps = []
             for mark in given:

@@ -7,9 +7,11 @@ import pytest
 
 from firmware_py.onboard.core import Onboard
 from groundless_sim.rig.flight import fly
+from groundless_sim.scenarios import load
 from groundless_sim.world.judge import Judge
 from groundless_sim.world.world import World
-from hil_tests.support.replays import ONSET, short_black_hole, short_earth
+from hil_tests.support.replays import ONSET, Replay, short_black_hole, short_earth
+from hil_tests.support.scenarios import altered
 from protocol.files.config import IntegritySettings
 from protocol.files.scenario_faults import Fault
 
@@ -85,3 +87,12 @@ def test_satellites_many_periods_of_light_apart_start_just_one_frame():
     served = flown[flown["reason"] == ""]
     assert set(served["satellite"]) == {0, 1, 2}
     assert len(set(served["frame"])) == 1
+
+
+def test_two_tilted_satellites_start_no_frame_since_their_fit_may_be_a_mirror_image():
+    satellites = dict(list(load("tilted").satellites.items())[:2])
+    replay = Replay(
+        altered("tilted", satellites=satellites, period=60.0, duration=5400.0, user=None)
+    )
+    assert replay.lines[-1].said.reason == "no-frame"
+    assert not replay.positions()
