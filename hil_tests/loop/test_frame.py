@@ -89,10 +89,9 @@ def test_satellites_many_periods_of_light_apart_start_just_one_frame():
     assert len(set(served["frame"])) == 1
 
 
-def test_two_tilted_satellites_start_no_frame_since_their_fit_may_be_a_mirror_image():
-    satellites = dict(list(load("tilted").satellites.items())[:2])
-    replay = Replay(
-        altered("tilted", satellites=satellites, period=60.0, duration=5400.0, user=None)
-    )
-    assert replay.lines[-1].said.reason == "no-frame"
-    assert not replay.positions()
+def test_two_tilted_satellites_renew_no_frame_since_their_fit_may_be_a_mirror_image():
+    satellites = dict(list(load("tilted").satellites.items())[:3])
+    settings = {"satellites": satellites, "period": 60.0, "duration": 6000.0, "user": None}
+    replay = Replay(altered("tilted", Fault("death", 3000, satellite=2), **settings))
+    assert replay.positions(4800)
+    assert {len(line.said.datum.marks) for line in replay.positions()} == {3}
