@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from firmware_py.onboard.core import Onboard
+from firmware_py.onboard.marking import choose_marks
 from groundless_sim.rig.flight import fly
 from groundless_sim.scenarios import load
 from groundless_sim.world.judge import Judge
@@ -89,9 +90,11 @@ def test_satellites_many_periods_of_light_apart_start_just_one_frame():
     assert len(set(served["frame"])) == 1
 
 
-def test_two_tilted_satellites_renew_no_frame_since_their_fit_may_be_a_mirror_image():
+def test_two_tilted_satellites_mark_no_frame_since_their_fit_may_be_a_mirror_image():
     satellites = dict(list(load("tilted").satellites.items())[:3])
-    settings = {"satellites": satellites, "period": 60.0, "duration": 6000.0, "user": None}
-    replay = Replay(altered("tilted", Fault("death", 3000, satellite=2), **settings))
-    assert replay.positions(4800)
-    assert {len(line.said.datum.marks) for line in replay.positions()} == {3}
+    scenario = altered("tilted", satellites=satellites, period=60.0, duration=3000.0, user=None)
+    navigator = Replay(scenario).onboard._navigator
+    track = navigator.watched.track
+    assert len(choose_marks(track, navigator.rules).stamps) == 3
+    track.end_arc(2, navigator.now)
+    assert choose_marks(track, navigator.rules) is None
