@@ -14,7 +14,7 @@ from groundless_sim.campaign.score import CELLS_PER_DECADE
 from groundless_sim.campaign.tally import Tally
 
 # By whether it misled: the label, the colour and the marker of an error above its bound.
-_BEYOND = (("within 2 periods of a fault's onset", "#e69f00", "."), ("misleading", "#c1121f", "x"))
+_BEYOND = (("within a fault's time to alert", "#e69f00", "."), ("misleading", "#c1121f", "x"))
 
 
 def plot_errors(tally: Tally, path: Path) -> None:
@@ -43,6 +43,8 @@ def _draw_density(axes: Axes, cells: Counter[tuple[int, ...]]) -> None:
 
 
 def _draw_beyond(axes: Axes, beyond: Counter[tuple[int, ...]]) -> None:
+    # Beside a huge error, the density's top edge would pass for the lower limit of the axis.
+    axes.use_sticky_edges = False
     handles: list[Line2D] = []
     for misled, (label, colour, marker) in enumerate(_BEYOND):
         cells = {cell[:2]: count for cell, count in beyond.items() if cell[2] == misled}

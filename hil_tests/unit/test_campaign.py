@@ -10,13 +10,14 @@ from functools import cache
 
 import pytest
 from click.testing import CliRunner
+from matplotlib.figure import Figure
 from scipy.stats import kstest
 
-from groundless_sim.campaign import score, workers
+from groundless_sim.campaign import plot, score, workers
 from groundless_sim.campaign.draw import draw_scenario, draw_text, trial_of
 from groundless_sim.campaign.faults import ONE_FAULT
 from groundless_sim.campaign.regimes import WORLDS, Design
-from groundless_sim.campaign.score import Score, fly_seed, measure
+from groundless_sim.campaign.score import CELLS_PER_DECADE, Score, fly_seed, measure
 from groundless_sim.campaign.tally import upper_limit
 from groundless_sim.cli.main import groundless
 from groundless_sim.record.record import NOBODY, Answer, Plan
@@ -283,3 +284,10 @@ def test_a_scheduler_that_cannot_be_used_gets_one_line(tmp_path, monkeypatch):
     assert "error: --scheduler: nonsense://: cannot connect" in result.stderr
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert 'pip install ".[cluster]"' in CliRunner().invoke(groundless, arguments).stderr
+
+
+def test_a_huge_error_does_not_push_the_rest_off_the_plot():
+    axes = Figure().add_subplot(xscale="log", yscale="log")
+    plot._draw_density(axes, Counter({(0, -CELLS_PER_DECADE): 5, (9, CELLS_PER_DECADE): 1}))
+    plot._draw_beyond(axes, Counter({(4, 9 * CELLS_PER_DECADE, 0): 1}))
+    assert axes.get_ylim()[0] <= 0.1
