@@ -69,9 +69,10 @@ def _likeliest(model: Model, links: Links, rules: Rules) -> Job[_Bias]:
     yield
     if found := (yield from fit(model, links, rules.noise, _STEPS)):
         model, links, rows = found.model, found.links, found.rows
-    gains = _gains(links, rows.jacobian(model), rows.value)
+    jacobian = rows.jacobian(model)
+    gains = _gains(links, jacobian, rows.value)
     best = max(gains, key=gains.__getitem__)
-    misfit = least_chi2(rows.jacobian(model), rows.value) - rules.largest_chi2(len(rows))
+    misfit = least_chi2(jacobian, rows.value) - rules.largest_chi2(len(rows))
     return best if gains[best] > _LEAST_EXPLAINED * misfit / rules.faults_at_once else ()
 
 

@@ -40,9 +40,6 @@ class Measures:
         self._grouping = np.array([[row in part for row in range(rows)] for part in parts], float)
         self._weights = np.array(list(parts.values())).T
 
-    def __len__(self) -> int:
-        return len(self.if_sound)
-
     def of_squares(self, squares: Floats) -> Floats:
         """Each measure, from the square of each row. Further axes are kept."""
         kind = squares.dtype

@@ -111,10 +111,11 @@ def _rethought(model: Model, window: Links, rules: Rules, is_serving: bool) -> J
     *earlier, new = model.arcs
     others = [arc for arc in earlier if arc.satellite != new.satellite]
     shorter = model.with_arcs([*others, new])
-    if fresh := (yield from solve(shorter.since(new.since), window, rules)):
+    recent = shorter.since(new.since)
+    if fresh := (yield from solve(recent, window, rules)):
         solution = (yield from solve(shorter, window, rules)) if others != earlier else None
         return Attempt(solution or (None if is_serving else fresh))
-    if not (found := (yield from without_biases(shorter.since(new.since), window, rules))):
+    if not (found := (yield from without_biases(recent, window, rules))):
         return Attempt()
     whole = yield from without_channels(model, window, list(found[1]), rules)
     unbiased = whole or (None if is_serving else found)

@@ -236,10 +236,8 @@ class Navigator:
             detail = f"{cause}; cannot tell who is at fault"
             settled = self.acquisition.since + _EARLY_PROBATIONS * self.rules.probation
             is_early = bool(self.acquisition.detail) and self.now < settled
-            self.alarm, self.job = (
-                Outage(self.now, detail, is_slow=is_slow, is_early=is_early),
-                None,
-            )
+            self.alarm = Outage(self.now, detail, is_slow=is_slow, is_early=is_early)
+            self.job = None
             if self.now < self._cured_alarm.time + self.rules.probation:
                 self.alarm.relapses = self._cured_alarm.relapses + 1
             self._journal.count("alarms")
