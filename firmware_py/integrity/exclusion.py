@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from firmware_py.integrity.evidence import Doubt, favours_the_field, own_threats, wins
-from firmware_py.integrity.gate import Failure, Gate
+from firmware_py.integrity.gate import Gate
 from firmware_py.integrity.quarantine import Channel
 from firmware_py.integrity.watched import Watched
 from protocol.readings import to_reading
@@ -74,10 +74,11 @@ def _from_gate(watched: Watched, gate: Gate) -> Finding | None:
     twos = _twos_that_explain(gate) if watched.rules.serves_on(watched.model) else {}
     if max(twos.values(), default=0) >= max(2, _WITNESSES_FOR_TWO * len(gate.held)):
         for satellite in sorted(frozenset.intersection(*twos)):
-            if len(partners[satellite]) > 1:
+            began = _failures_of(gate, satellite)
+            if len(began) > 1 and any(gate.witnesses(began[1], two) for two in twos):
                 return _naming(satellite)
-    began = min(min(each.times) for each in gate.held.values())
-    many = max(min(_FEWEST_WIDESPREAD, len(watched.model.flying)), gate.witnesses(began))
+    first = min(min(each.times) for each in gate.held.values())
+    many = max(min(_FEWEST_WIDESPREAD, len(watched.model.flying)), gate.witnesses(first))
     if len(gate.held) >= many and not any(twos.values()):
         return Finding("most links miss their predictions", widespread=True)
     biased = {
@@ -112,17 +113,21 @@ def _twos_that_explain(gate: Gate) -> dict[frozenset[int], int]:
 
 def _is_witnessed(gate: Gate, satellite: int) -> bool:
     """Whether the links between the others have gone on passing, which clears the field."""
-    own = [
-        _by_partners_clock(pair, each, satellite)
-        for pair, each in gate.held.items()
-        if satellite in pair
-    ]
-    others = len(gate.held) - len(own)
-    return gate.witnesses(min(own), [satellite]) > _WITNESSES_EACH * others
+    first, second, *_ = _failures_of(gate, satellite)
+    others = sum(satellite not in pair for pair in gate.held)
+    are_many = gate.witnesses(first, [satellite]) > _WITNESSES_EACH * others
+    # A change of the field grows, so a link that passed before the second failure says little.
+    return are_many and gate.witnesses(second, [satellite]) > 0
 
 
-def _by_partners_clock(pair: Channel, failure: Failure, satellite: int) -> float:
-    return failure.times[1 - pair.index(satellite)]
+def _failures_of(gate: Gate, satellite: int) -> list[float]:
+    """When its links began to fail with each partner, by that partner's clock, earliest first."""
+    began: dict[int, float] = {}
+    for pair, each in gate.held.items():
+        if satellite in pair:
+            end = 1 - pair.index(satellite)
+            began[pair[end]] = min(began.get(pair[end], math.inf), each.times[end])
+    return sorted(began.values())
 
 
 def _from_tests(watched: Watched, is_urgent: bool) -> Finding | None:

@@ -19,6 +19,8 @@ _SETTLED_SHARE = 1e-4
 _LONGEST_STEP = 200.0
 # χ² may rise on the way along a narrow, curved valley, so only a run of steps can be judged.
 _PATIENCE = 5
+# Steps that leave more than this share of χ² between them are crawling, and will not get there.
+_CRAWL = 0.8
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ def fit(
             gain, chi2 = float(np.square(triangle[:-1, -1]).sum()), float(rows.value @ rows.value)
             if is_settled(gain, chi2, settled):
                 return Fit(model, links, rows)
-            lowest, stalled = (chi2, 0) if chi2 < lowest else (lowest, stalled + 1)
+            lowest, stalled = (chi2, 0) if chi2 < _CRAWL * lowest else (lowest, stalled + 1)
             if stalled > _PATIENCE:
                 return None
             step = -np.linalg.solve(triangle[:-1, :-1], triangle[:-1, -1]).astype(float)

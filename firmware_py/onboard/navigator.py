@@ -272,7 +272,7 @@ class Navigator:
             return
         if not rules.serves_on(watched.model):
             self.doubts.append(doubt_without(watched, self._gate, satellite))
-        if self.is_on_trial or (wander and wander.noise.has_only_risen):  # It may be the field.
+        if not self._may_name(satellite):
             finding = finding._replace(cause=UNPLACED, is_named=False)
         name = "suspect" if finding.is_named else "left-out"
         self._journal.note("warning", name, f"satellite {satellite}")
@@ -289,6 +289,15 @@ class Navigator:
         )
         if len(watched.model.flying) < 2:
             self.start_over("too few satellites are left")
+
+    def _may_name(self, satellite: int) -> bool:
+        """A young filter may have taken in a wrong field, or some of another satellite's fault."""
+        wander = self.watched.track.wander if self.watched else None
+        if wander is None or wander.noise.is_known:
+            return True
+        faulty = {each for each, outage in self.absent.items() if outage.detail}
+        faulty |= self._readmitted.keys()
+        return not (self.is_on_trial or wander.noise.has_only_risen or faulty - {satellite})
 
     def end_arc(self, watched: Watched, satellite: int, heard: float) -> None:
         since = watched.model.arcs[watched.model.flying[satellite]].since
