@@ -99,7 +99,7 @@ class _Response:
         self._weights = (
             half * chebyshev.chebvander((rows.times - first) / half - 1, len(nodes)) @ integrals
         )
-        self._to_epoch = from_epoch(states)[..., BY_STATE, BY_VELOCITY]
+        self._to_epoch = from_epoch(states, BY_VELOCITY)[..., BY_STATE, :]
         self._arcs, self._gradient = rows.arcs, rows.gradient[..., BY_STATE]
 
         # One orbit's attitude is held, or the fit itself could turn the whole.

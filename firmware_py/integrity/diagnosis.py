@@ -57,6 +57,7 @@ class Diagnosis:
         self._gross = links[kept & (surprises > _GROSS * rules.gate)]
         self._outliers = int((~kept).sum())
         self._whole: Watched | None = None
+        self._weighed: dict[Threat, float] = {}
         self._candidates: list[int] = []
 
     @property
@@ -188,8 +189,9 @@ class Diagnosis:
         return self._whole
 
     def _evidence(self) -> Job[dict[Threat, float]]:
-        track = yield from self._tested()
-        return track.monitor.evidence() if track else {}
+        if not self._weighed and (track := (yield from self._tested())):
+            self._weighed = track.monitor.evidence()
+        return self._weighed
 
     def _field_could_explain(self) -> Job[bool]:
         """Whether some history of one term of the field fits. It may show on some links first."""

@@ -171,8 +171,10 @@ def _times_of(watched: Watched, row: Rows) -> tuple[float, float]:
 def _from_before_its_arcs(watched: Watched, rows: Rows) -> Mask:
     """A relay may yet bring links from before a satellite was given its new arc."""
     track, rules = watched.track, watched.rules
-    began = track.spans[0, rows.arcs]
-    is_readmitted = np.array([arc.since > -math.inf for arc in watched.model.arcs])[rows.arcs]
-    is_new = is_readmitted & (began > track.now - 4 * rules.probation - rules.news)
+    is_new = track.spans[0] > track.now - 4 * rules.probation - rules.news
+    if not is_new.any():
+        return np.zeros(len(rows), dtype=bool)
+    is_new &= np.array([arc.since > -math.inf for arc in watched.model.arcs])
+    is_new, began = is_new[rows.arcs], track.spans[0, rows.arcs]
     before: Mask = (is_new & (rows.times[::-1] < began - rules.period / 2)).any(axis=0)
     return before & np.isfinite(rows.value)

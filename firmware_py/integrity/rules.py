@@ -95,6 +95,11 @@ class Rules:
         return max(self.lookback / 8, 8 * self.period)
 
     @property
+    def carry_interval(self) -> float:
+        """For a filter that keeps no window, and so has no old links to drop."""
+        return 2 * self.refit_interval
+
+    @property
     def datum_interval(self) -> float:
         return max(self._pace / 16, 8 * self.period, 3 * self.news)
 

@@ -110,17 +110,22 @@ class Threats:
         tolerance = _ONSET_TOLERANCE * self._rules.period
         _, states = track.states_at(arcs[:, None].repeat(len(onsets), axis=1), times, tolerance)
         columns, sizes = zip(*self._drivers, strict=True)
-        shares[linked] = (from_epoch(states)[..., columns] * sizes).transpose(0, 2, 3, 1)
+        shares[linked] = (from_epoch(states, list(columns)) * sizes).transpose(0, 2, 3, 1)
         return shares
 
     def subtract_from(self, signatures: Floats, rows: Rows, are_links: bool) -> None:
         """Takes each followed size's own effect on the rows from an array by row, slot and size."""
         count, slots, sizes = signatures.shape
+        starts = np.arange(0, signatures.size, sizes).reshape(count, 1, slots)
+        if are_links and self._biases is None:  # Few of them touch the one arc that is threatened.
+            touching = self._is_threatened[rows.arcs].any(axis=0)
+            rows, starts = rows[touching], starts[touching]
         begun = (rows.times[:, :, None] > self.onsets)[:, :, None]
         shares = self.shares.reshape(*self.shares.shape[:2], -1)[rows.arcs]
-        by_event = (rows.gradient[:, :, None] @ shares).reshape(len(shares), count, -1, slots)
+        by_event = (rows.gradient[:, :, None] @ shares).reshape(
+            len(shares), len(rows), *self.shares.shape[2:]
+        )
         by_event *= begun
-        starts = np.arange(0, signatures.size, sizes).reshape(count, 1, slots)
         places = self._driven[rows.arcs][..., None] + starts
         flat = signatures.reshape(-1)
         np.subtract.at(flat, places.ravel(), by_event.astype(flat.dtype, copy=False).ravel())

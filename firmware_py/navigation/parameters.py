@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from firmware_py.arrays import Floats
+from firmware_py.arrays import Floats, Indices
 from firmware_py.forces.catalogue import Forces
 from firmware_py.spacetime.layout import (
     BY_CLOCK_RATE,
@@ -117,10 +117,13 @@ def transitions(states: Floats) -> Floats:
     return matrices
 
 
-def from_epoch(states: Floats) -> Floats:
-    """The inverse: the change at the epoch that acts like each change that starts at the state."""
-    matrices = transitions(states)
-    driven = -matrices[..., BY_STATE, :]
-    driven[..., BY_STATE] = np.eye(STATE_SIZE)
-    matrices[..., BY_STATE, :] = np.linalg.solve(states[..., BY_STATE], driven)
-    return matrices
+def from_epoch(states: Floats, columns: Indices | Sequence[int] | slice) -> Floats:
+    """Those columns of the inverse: the change at the epoch that acts like one at the state."""
+    width = states.shape[-1]
+    units, drives = np.eye(width)[:, columns], np.ones(width)
+    drives[BY_STATE] = drives[[VALUE, BY_CLOCK_STEP]] = 0.0
+    changes = np.empty((*states.shape[:-2], *units.shape))
+    changes[...] = units
+    driven = units[BY_STATE] - states[..., columns] * drives[columns]
+    changes[..., BY_STATE, :] = np.linalg.solve(states[..., BY_STATE], driven)
+    return changes

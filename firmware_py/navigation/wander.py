@@ -113,8 +113,8 @@ class Wander:
         """Independent changes of each open arc's columns, made at `time`."""
         model, noisy = self._model, np.flatnonzero(sigmas)
         arcs = np.array(list(model.flying.values()), dtype=np.intp)
-        changes = from_epoch(model.states(arcs, time - model.epochs.time[arcs]))
+        changes = from_epoch(model.states(arcs, time - model.epochs.time[arcs]), noisy)
         sources = np.zeros((model.size, len(arcs), len(noisy)))
-        blocks = model.to_block[arcs] @ (changes[..., noisy] * sigmas[noisy])
+        blocks = model.to_block[arcs] @ (changes * sigmas[noisy])
         model.by_arc(sources)[arcs, :, np.arange(len(arcs))] = blocks
         return sources.reshape(model.size, -1)

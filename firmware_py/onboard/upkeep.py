@@ -14,7 +14,7 @@ from firmware_py.integrity.hypotheses import Explanation
 from firmware_py.integrity.rules import Rules
 from firmware_py.integrity.solution import refit
 from firmware_py.integrity.watched import Watched
-from firmware_py.jobs import FAILED_TRIAL, Job, finish
+from firmware_py.jobs import FAILED_TRIAL, Job
 from firmware_py.navigation.links import Links
 from firmware_py.navigation.model import Arc
 from firmware_py.navigation.priors import Prior
@@ -87,9 +87,10 @@ class Upkeep:
             return self._acquire() if navigator.acquisition.begin_try(now, rules) else None
         if alarm and not rules.excludes(watched.model):
             return self._recover(watched, alarm) if alarm.begin_try(now, rules) else None
-        is_due = now > navigator.refitted + rules.refit_interval or not watched.track.is_linear()
+        interval = rules.refit_interval if has_window else rules.carry_interval
+        is_due = now > navigator.refitted + interval or not watched.track.is_linear()
         if is_due and not has_window:
-            return self._carry(watched)
+            return self._relinearise()
         # A fit of few links is never linear, and its refits must not keep the others out.
         for satellite, outage in navigator.absent.items():
             if outage.begin_try(now, rules):
@@ -153,15 +154,23 @@ class Upkeep:
         self._forget_the_silent(window)
         navigator.adopt(solution)
 
-    def _carry(self, watched: Watched, added: Mapping[Arc, Prior] | None = None) -> Job[None]:
-        """Linearises the filter afresh. An orbit that has long had no link is given up."""
-        navigator, track = self._navigator, watched.track
+    def _relinearise(self) -> Job[None]:
+        self._carry({})
+        yield
+
+    def _carry(self, added: Mapping[Arc, Prior]) -> None:
+        """Linearises the filter afresh. An orbit that has long had no link is given up.
+
+        No job may hold the old filter across a slice, because it is as large as the new.
+        """
+        navigator, watched = self._navigator, self._navigator.watched
+        assert watched
+        track = watched.track
         for satellite, arc in watched.model.flying.items():
             if track.spans[1, arc] < track.now - self._rules.lookback:
                 navigator.end_arc(watched, satellite, navigator.now)
         navigator.switch_to(watched.carried(added))
         self._forget_the_silent(self._lookback())
-        yield
 
     def _forget_the_silent(self, window: Links) -> None:
         heard, absent = set(window.satellites()), self._navigator.absent
@@ -196,7 +205,8 @@ class Upkeep:
         window = self._lookback()
         since = window[window.touching(satellite) & (window.heard > tried.heard.max())]
         navigator.note_admitted(satellite, outage)
-        finish(self._carry(watched, {entry.arc: entry.prior}))
+        del watched
+        self._carry({entry.arc: entry.prior})
         navigator.window.replace(window[~window.touching(satellite)])
         navigator.take(entry.links)
         navigator.take(since)

@@ -4,6 +4,7 @@ import time
 from collections import Counter
 from dataclasses import dataclass, field
 
+from firmware_py.runtime.heap import Heap
 from firmware_py.runtime.leds import StatusLeds
 from firmware_py.runtime.log import EventLog
 from firmware_py.runtime.port import POLL_SECONDS, Port, PortError
@@ -28,6 +29,7 @@ class Service:
     recorder: Recorder | None = None
     leds: StatusLeds = field(default_factory=StatusLeds)
     watchdog: Watchdog = field(default_factory=Watchdog)
+    _heap: Heap = field(default_factory=Heap)
     _stopping: bool = False
     _awaited_for: str = ""
     _logged: Counter[str] = field(default_factory=Counter)
@@ -92,6 +94,7 @@ class Service:
             self._send(answer)
             if self.store and self.store.due:
                 self.store.checkpoint()
+            self._heap.tend()
             self.watchdog.beat()
             if self._stopping:
                 return

@@ -28,6 +28,7 @@ Vector = tuple[float, ...]
 
 _MAX_RADIANS = 1000
 _BACKWARDS, _FORWARDS = -1, 1
+_MANY_READINGS = 100
 _DEGREES = np.arange(motion.ORDER)
 
 
@@ -167,8 +168,21 @@ class _Panels:
     def _sum_series(self, panel: int, elapsed: Floats) -> Floats:
         start, length, series = self.pieces[panel]
         x = np.minimum(np.maximum((elapsed - start) * (2 / length) - 1, -1.0), 1.0)
-        states: Floats = np.cos(np.arccos(x)[:, None] * _DEGREES) @ series
+        states: Floats = _chebyshev(x) @ series
         return states.reshape(len(elapsed), STATE_SIZE, -1)
+
+
+def _chebyshev(x: Floats) -> Floats:
+    """T_n(x), with a column for each n. For many x a recurrence costs less than the cosines."""
+    if len(x) < _MANY_READINGS:
+        return np.cos(np.arccos(x)[:, None] * _DEGREES)
+    terms, known = np.empty((motion.ORDER, len(x))), 1
+    terms[0], terms[1] = 1.0, x
+    while (more := min(known, motion.ORDER - 1 - known)) > 0:
+        earlier = terms[known - more : known][::-1]
+        terms[known + 1 : known + more + 1] = 2 * terms[known] * terms[1 : more + 1] - earlier
+        known += more
+    return terms.T
 
 
 def _grow(panels: Sequence[_Panels], direction: int) -> None:

@@ -23,10 +23,13 @@ _WEAK_TERM = 1e-16
 
 # Newton's method leaves the square of this, and so does the time, which is stationary in the chord.
 _TOLERANCE = 1e-9
-_MAX_STEPS = 40
+_MAX_STEPS, _MOST_ROUGH_STEPS = 40, 6
 
-_abscissae, _weights = np.polynomial.legendre.leggauss(48)
-_NODES, _WEIGHTS = (_abscissae + 1) / 2, _weights / 2
+_Rule = tuple[Floats, Floats]
+"""Gauss's nodes and weights, from 0 to 1."""
+_ROUGH, _FINE = (((x + 1) / 2, w / 2) for x, w in map(np.polynomial.legendre.leggauss, (10, 48)))
+# With more rays than this, it pays to take the first steps by the rough rule.
+_FEW_RAYS = 40
 
 
 class Rays(NamedTuple):
@@ -94,15 +97,18 @@ def _exact(metric: Metric, r_from: Floats, r_to: Floats, angle: Floats) -> Rays:
     critical = photon_sphere / np.sqrt(1 - metric.deficit(photon_sphere))
     widest = np.arccos(critical / h_ends).sum(axis=0)
     depth = -np.log1p(-np.minimum(angle / index_ends.mean(axis=0) / widest, 0.9))
-    for _ in range(_MAX_STEPS):
+    rule = _FINE if len(angle) <= _FEW_RAYS else _ROUGH
+    for count in range(_MAX_STEPS):
         subtended = -widest * np.expm1(-depth)
         chord = _chord(h_ends[0], h_ends[1], subtended)
-        h, weights = _quadrature(h_ends, chord)
+        h, weights = _quadrature(h_ends, chord, rule)
         r = _radius(metric, h)
         index, index_slope = _index(metric, r)
         miss = angle - subtended - chord.impact * (weights * (index - 1) / h).sum(axis=1)
-        if not (np.abs(miss) > _TOLERANCE).any():
+        if rule is _FINE and not (np.abs(miss) > _TOLERANCE).any():
             break
+        if count == _MOST_ROUGH_STEPS or not (np.square(miss) > _TOLERANCE).any():
+            rule = _FINE
         bending = chord.z_from * chord.z_to * (weights * index_slope).sum(axis=1)
         rate = (index_ends[0] * chord.z_to - index_ends[1] * chord.z_from + bending) / chord.length
         step = np.clip(miss / (rate * (widest - subtended)), -1.5, 1.5)
@@ -119,17 +125,18 @@ def _exact(metric: Metric, r_from: Floats, r_to: Floats, angle: Floats) -> Rays:
     )
 
 
-def _quadrature(h_ends: Floats, chord: _Chord) -> tuple[Floats, Floats]:
+def _quadrature(h_ends: Floats, chord: _Chord, rule: _Rule) -> tuple[Floats, Floats]:
     """Nodes h and weights in η, where dz = h dη, from the innermost point out to both ends."""
     z_ends = np.abs(np.stack([chord.z_from, chord.z_to]))
     turns = chord.z_from * chord.z_to < 0
     h_inner = np.where(turns, chord.impact, h_ends.min(axis=0))[:, None]
     z_inner = np.where(turns, 0.0, z_ends.min(axis=0))[:, None]
     spans = np.log((h_ends + z_ends).T / (h_inner + z_inner))[:, :, None]
-    shape = (len(turns), 2 * len(_NODES))
-    growth = np.exp(spans * _NODES).reshape(shape)
+    nodes, weights = rule
+    shape = (len(turns), 2 * len(nodes))
+    growth = np.exp(spans * nodes).reshape(shape)
     h = ((h_inner + z_inner) * growth + (h_inner - z_inner) / growth) / 2
-    return h, (spans * _WEIGHTS).reshape(shape)
+    return h, (spans * weights).reshape(shape)
 
 
 def _radius(metric: Metric, h: Floats) -> Floats:

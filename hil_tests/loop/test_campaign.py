@@ -1,6 +1,7 @@
 """A small campaign through the real core. `make campaign` flies the large one."""
 
 import json
+from dataclasses import replace
 
 import pytest
 from click.testing import CliRunner
@@ -10,9 +11,12 @@ from firmware_py.integrity.monitor import Monitor
 from firmware_py.integrity.rules import Rules
 from groundless_sim.campaign.draw import draw_scenario
 from groundless_sim.campaign.regimes import Design
-from groundless_sim.campaign.score import fly_seed
+from groundless_sim.campaign.score import fly_seed, measure
 from groundless_sim.campaign.store import read_scores
 from groundless_sim.cli.main import groundless
+from groundless_sim.rig.bench import Bench
+from groundless_sim.rig.flight import fly
+from groundless_sim.world.world import World
 from hil_tests.support.terminal import PATIENCE
 
 # The seeds of a kick, a faint burn, a faint creep that begins early, and a clock step.
@@ -70,3 +74,18 @@ def test_without_the_shared_force_term_a_real_earth_flight_misleads(monkeypatch)
     assert whole.served > 0.9 * whole.broadcasts
     monkeypatch.setattr(Rules, "hidden_shift", lambda *_: 0.0)
     assert fly_seed(design, OFF_CENTRE).misleading > 0
+
+
+@pytest.mark.parametrize(
+    ("seed", "duration", "satellite"),
+    [(284, 1200, 0), (292, 870, 7)],
+    ids=["a field that fails its own links first", "its own push, taken in by a young filter"],
+)
+def test_links_that_fail_narrowly_for_another_cause_name_no_sound_satellite(
+    seed, duration, satellite
+):
+    scenario = draw_scenario(Design("real-earth", two_faults=True), seed)
+    bench = Bench(in_full=frozenset({0, satellite}))
+    score = measure(fly(World(replace(scenario, duration=duration)), bench), scenario.faults)
+    assert score["alert"] is not None
+    assert not score["wrong_suspect"]

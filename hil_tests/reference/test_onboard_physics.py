@@ -53,6 +53,12 @@ def test_an_orbit_follows_the_exact_one(alpha, c, periapsis, apoapsis, span, til
         )
 
 
+def test_many_readings_at_once_give_the_states_that_each_does_alone():
+    orbit, clocks = orbit_of(1, 1, 4.5, 18, 56), np.linspace(0, 30, 2000)
+    alone = np.concatenate([orbit.at(np.array([each])) for each in clocks[::111]])
+    assert orbit.at(clocks)[::111] == pytest.approx(alone, rel=1e-13, abs=1e-13)
+
+
 def test_an_orbit_that_falls_in_says_so():
     with pytest.raises(OrbitError):
         Polar(5.0, 0.0, 0.0, 1.0).orbit(Forces(Metric(1.0)), 0, 0).at(np.array([500.0]))
@@ -66,7 +72,9 @@ def test_an_orbit_that_falls_in_says_so():
 def test_a_ray_takes_the_exact_time(ray, term):
     hole = exact.Spacetime.of(alpha=1, c=1, term_k=term[0], term_n=term[1])
     expected = float(exact.ray_between(hole, *ray).time)
-    assert flight_time(Metric(1.0, *term), *map(float, ray)) == pytest.approx(expected, rel=1e-13)
+    for count in (1, 100):  # Many at once begin by a rougher rule.
+        times = rays.trace(Metric(1.0, *term), *(np.full(count, float(each)) for each in ray)).time
+        assert times == pytest.approx(expected, rel=1e-13)
 
 
 @pytest.mark.parametrize("side", [0.999, 1.001])

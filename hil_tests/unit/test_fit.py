@@ -159,3 +159,11 @@ def test_orbits_give_the_same_states_one_reading_at_a_time(name):
     singly = states_of([replace(orbit)] * len(elapsed), elapsed.tolist())
     together = orbit.at(elapsed)
     assert (np.abs(singly - together) <= 1e-13 * np.abs(together).max(axis=0)).all()
+
+
+def test_a_fit_that_only_crawls_is_given_up_within_a_few_steps():
+    fault = Fault("clock_rate", 0.0, satellite=1, size=0.05)
+    world = World(replace(SCENARIOS["tilted"], faults=(fault,)))
+    guess = Model.of(Almanac.configured(world.configs()[0]).orbits)
+    job = fit(guess, Links.of(list(world.links())), world.scenario.noise)
+    assert 2 < sum(1 for _ in job) < 10
