@@ -108,8 +108,8 @@ class RealEarth(Body):
                 return self._masked(emissions, place, len(seen.t))
             before, (place,) = place, stepped(look(partial(trace, self._metric), seen, place[None]))
             if not math.dist(before, place) * self._c > _NEAR_ENOUGH:
-                break
-        return intersect(self._metric, seen, place[None])
+                return intersect(self._metric, seen, place[None])
+        return []  # The air would be that of some other place.
 
     def _masked(self, emissions: Emissions, place: Floats, count: int) -> list[Solution]:
         """Too few are above the mask. If that place could be the user's, no other may be taken."""

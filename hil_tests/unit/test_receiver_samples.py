@@ -128,6 +128,11 @@ def test_a_liar_at_the_mask_cannot_have_the_air_taken_at_a_wrong_place(inland, s
     assert miss_on_earth(world, fix, USER).distance < 2
 
 
+def test_there_is_no_fix_until_the_place_and_its_air_agree(inland, monkeypatch):
+    monkeypatch.setattr("firmware_py.receiver.real_earth._MOST_PASSES", 1)
+    assert not fixes_in(answers(inland[1]))
+
+
 def with_range_bounds(stream, seed=0, cone=0.23):
     """Each is 4 m across the line to the centre, and early or late until its range is 1.5 m off."""
     rng = np.random.default_rng(seed)
