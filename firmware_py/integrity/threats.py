@@ -118,7 +118,7 @@ class Threats:
         count, slots, sizes = signatures.shape
         starts = np.arange(0, signatures.size, sizes).reshape(count, 1, slots)
         if are_links and self._biases is None:  # Few of them touch the one arc that is threatened.
-            touching = self._is_threatened[rows.arcs].any(axis=0)
+            touching = np.flatnonzero(self._is_threatened[rows.arcs].any(axis=0))
             rows, starts = rows[touching], starts[touching]
         begun = (rows.times[:, :, None] > self.onsets)[:, :, None]
         shares = self.shares.reshape(*self.shares.shape[:2], -1)[rows.arcs]
