@@ -22,8 +22,8 @@ from groundless_sim.rig.errors import FlightError
 from groundless_sim.world.world import World
 
 _SATELLITES, _SIZES = 30, (6, 12, 30, 64)
-# Its steady part takes in one relinearisation of the filter, as every half hour does.
-_CALM_SECONDS = 2700.0
+# Its steady part takes in one relinearisation of the filter, as every hour does.
+_CALM_SECONDS = 4500.0
 _BURN = 1e-4
 # The flight goes on until a checkpoint is due, which may be this much later.
 _SPARE_SECONDS = 3 * HOUR

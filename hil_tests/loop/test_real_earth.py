@@ -23,6 +23,7 @@ from protocol.wire.messages import Position
 
 EIGHT = 0, 8, 16, 2, 10, 18, 4, 12
 PERIOD, ONSET, HALF_HOUR = 30.0, 1210.0, 1800.0
+RELINEARISED = 3900.0  # By then the filter has been, once.
 ALMANAC = GuessSettings(3000.0, 0.4, 1e-6, 1e-10)
 
 
@@ -33,12 +34,12 @@ def eight(*faults, duration=ONSET + HALF_HOUR, truth=None, **changes):
 
 
 @cache
-def quiet():
-    return Replay(eight())
+def quiet(duration=ONSET + HALF_HOUR):
+    return Replay(eight(duration=duration))
 
 
 def test_it_serves_within_minutes_in_one_frame_and_within_its_bound_and_ties():
-    replay = quiet()
+    replay = quiet(RELINEARISED)
     assert replay.positions()[0].time < 5 * PERIOD
     assert not replay.halts()
     assert not replay.misleading()
@@ -214,19 +215,19 @@ def test_links_that_come_late_twice_and_out_of_order_cost_nothing():
 
 
 def test_the_margin_covers_what_a_grid_twice_as_fine_finds(monkeypatch):
-    coarse = [line.said.bound for line in quiet().positions()]
+    coarse = [line.said.bound for line in quiet(RELINEARISED).positions()]
     monkeypatch.setattr(rules, "_FINE_SLOTS", 2 * rules._FINE_SLOTS)
     monkeypatch.setattr(rules, "_OWN_SLOTS", 2 * rules._OWN_SLOTS)
     monkeypatch.setattr(onsets, "FINEST_PERIODS", onsets.FINEST_PERIODS / 2)
     monkeypatch.setattr(worst_case, "_MOST_TIGHTENED", 8 * worst_case._MOST_TIGHTENED)
     monkeypatch.setattr(rules, "_MARGIN", 1.0)
     monkeypatch.setattr(rules, "_OWN_MARGIN", 1.0)
-    fine = [line.said.bound for line in Replay(eight()).positions()]
+    fine = [line.said.bound for line in Replay(eight(duration=RELINEARISED)).positions()]
     assert (np.array(fine) < coarse).all()
 
 
 def test_the_almanac_keeps_no_integrated_paths():
-    assert bytes_held(quiet().onboard._navigator.almanac.orbits) < 100_000
+    assert bytes_held(quiet(RELINEARISED).onboard._navigator.almanac.orbits) < 100_000
 
 
 def test_a_restored_core_goes_on_as_the_first_does():
