@@ -6,7 +6,7 @@ whatever the fault did to those that passed.
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from firmware_py.integrity.evidence import Doubt, favours_the_field, own_threats, wins
@@ -64,22 +64,24 @@ def _from_gate(watched: Watched, gate: Gate) -> Finding | None:
     for sender, receiver in gate.held:
         partners[sender].add(receiver)
         partners[receiver].add(sender)
+    is_placed = False
     for satellite in sorted(partners, key=lambda each: -len(partners[each])):
         stands_out = all(
             len(partners[each]) < len(partners[satellite]) for each in partners[satellite]
         )
         if stands_out and _is_witnessed(gate, satellite):
-            return _naming(satellite)
+            if _is_cleared_of_the_field(gate, satellite, [satellite]):
+                return _naming(satellite)
+            is_placed = True
     # Among few satellites, two faults fail as many links as pass.
     twos = _twos_that_explain(gate) if watched.rules.serves_on(watched.model) else {}
     if max(twos.values(), default=0) >= max(2, _WITNESSES_FOR_TWO * len(gate.held)):
         for satellite in sorted(frozenset.intersection(*twos)):
-            began = _failures_of(gate, satellite)
-            if len(began) > 1 and any(gate.witnesses(began[1], two) for two in twos):
+            if any(_is_cleared_of_the_field(gate, satellite, two) for two in twos):
                 return _naming(satellite)
     first = min(min(each.times) for each in gate.held.values())
     many = max(min(_FEWEST_WIDESPREAD, len(watched.model.flying)), gate.witnesses(first))
-    if len(gate.held) >= many and not any(twos.values()):
+    if len(gate.held) >= many and not (is_placed or any(twos.values())):
         return Finding("most links miss their predictions", widespread=True)
     biased = {
         pair: abs(each.miss) / watched.rules.noise
@@ -112,12 +114,15 @@ def _twos_that_explain(gate: Gate) -> dict[frozenset[int], int]:
 
 
 def _is_witnessed(gate: Gate, satellite: int) -> bool:
-    """Whether the links between the others have gone on passing, which clears the field."""
-    first, second, *_ = _failures_of(gate, satellite)
+    """Whether the links between the others have gone on passing."""
     others = sum(satellite not in pair for pair in gate.held)
-    are_many = gate.witnesses(first, [satellite]) > _WITNESSES_EACH * others
-    # A change of the field grows, so a link that passed before the second failure says little.
-    return are_many and gate.witnesses(second, [satellite]) > 0
+    return gate.witnesses(_failures_of(gate, satellite)[0], [satellite]) > _WITNESSES_EACH * others
+
+
+def _is_cleared_of_the_field(gate: Gate, satellite: int, suspects: Collection[int]) -> bool:
+    """A change of the field grows, so a link that passed before the second failure says little."""
+    began = _failures_of(gate, satellite)
+    return len(began) > 1 and gate.witnesses(began[1], suspects) > 0
 
 
 def _failures_of(gate: Gate, satellite: int) -> list[float]:

@@ -27,7 +27,7 @@ _CALM_SECONDS = 4500.0
 _BURN = 1e-4
 # The flight goes on until a checkpoint is due, which may be this much later.
 _SPARE_SECONDS = 3 * HOUR
-_QUICK_REPLAY_SECONDS, _QUICK_RACE_SECONDS, _FULL_RACE_SECONDS = 2 * HOUR, HOUR, 12 * HOUR
+_QUICK_REPLAY_SECONDS, _QUICK_RACE_SECONDS, _FULL_RACE_SECONDS = 2 * HOUR, 2 * HOUR, 12 * HOUR
 
 Progress = Callable[[float], None]
 

@@ -29,7 +29,7 @@ def test_three_emulated_satellites_find_their_orbits_over_pseudo_terminals():
 def test_two_emulated_satellites_navigate_round_the_real_earth():
     """Long enough for the filter to be linearised afresh, and for a checkpoint."""
     bench = Bench("pty", command=[str(EMULATED)], patience=300, in_full={0, 8})
-    with Flight(World(real_earth(duration=2100)), bench) as flight:
+    with Flight(World(real_earth(duration=3900)), bench) as flight:
         flight.run()
     broadcasts = flight.record().broadcasts
     settled = broadcasts[broadcasts["time"] > 600]

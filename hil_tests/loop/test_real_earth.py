@@ -99,6 +99,14 @@ def test_a_change_of_the_field_that_fails_one_satellites_links_first_names_nobod
     assert not replay.details("suspect")
 
 
+@pytest.mark.parametrize("count", [3, 4])
+def test_a_few_satellites_wait_for_a_witness_and_do_not_start_over(count):
+    step = Fault("clock_step", 670, satellite=EIGHT[count - 1], size=1e-6)
+    replay = Replay(real_earth(step, satellites=EIGHT[:count], duration=970, user=None))
+    assert replay.details("suspect") == [f"satellite {step.satellite}"]
+    assert not replay.details("start-over")
+
+
 def test_a_filter_that_starts_again_in_a_wrong_field_names_nobody():
     replay = Replay(eight(Fault("field", 5.0, size=6e-5), duration=3600))
     assert len(replay.details("start-over")) > 2

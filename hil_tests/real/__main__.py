@@ -4,6 +4,7 @@ import math
 import re
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -14,7 +15,7 @@ from groundless_sim.benchmark.flights import HOUR
 from groundless_sim.real_orbits.choice import Choice
 from groundless_sim.real_orbits.scenario_text import scenario_from_orbits
 from groundless_sim.scenarios import load
-from hil_tests.real.days import DAYS
+from hil_tests.real.days import DAYS, OLD_ALMANAC
 from hil_tests.real.scores import score_orbits
 from hil_tests.real.table import Figure, print_figures
 from protocol.errors import InputError
@@ -59,7 +60,8 @@ def find_case(data, name, folder):
     folder.mkdir(parents=True, exist_ok=True)
     written = scenario_from_orbits(files, Choice((day.system,)), folder)
     (folder / "scenario.toml").write_text(written.text, encoding="utf-8")
-    write_case(load(folder / "scenario.toml"), day.own, folder)
+    scenario = load(folder / "scenario.toml")
+    write_case(replace(scenario, guess=day.guess or scenario.guess), day.own, folder)
     return folder
 
 
@@ -75,7 +77,9 @@ def measure(data, case, results):
     config, faults = read_config(case / "onboard.toml"), faults_of(case)
     is_at_fault = any(fault["name"] == config.guesses[config.id].name for fault in faults)
     one_day = float(rows_of(case / "truth.csv")[-1]["t"]) < 25 * HOUR
-    plain = one_day and not faults
+    # An old almanac leaves the frame turned by about as much as it errs, as the ties say.
+    is_rough = config.guess == OLD_ALMANAC
+    plain, is_tied = one_day and not (faults or is_rough), one_day and not is_rough
     yardstick = yardstick_range(data, case) if plain else math.nan
     # A satellite may be out for half an hour after a fault of its own.
     served = 97.5 if is_at_fault else 99
@@ -89,12 +93,12 @@ def measure(data, case, results):
             "A user's range error",
             100 * orbits.range_error,
             "cm",
-            at_most=15 if math.isnan(yardstick) else 125 * yardstick,
+            at_most=(10 if is_rough else 15) if math.isnan(yardstick) else 125 * yardstick,
         ),
         *([] if math.isnan(yardstick) else [Figure("The yardstick's", 100 * yardstick, "cm")]),
-        Figure("Own position against the GCRS", own.error, "m", at_most=1 if one_day else None),
+        Figure("Own position against the GCRS", own.error, "m", at_most=1 if is_tied else None),
         Figure(
-            "SP3 against the Earth-fixed truth", orbits.error, "m", at_most=3 if one_day else None
+            "SP3 against the Earth-fixed truth", orbits.error, "m", at_most=3 if is_tied else None
         ),
         Figure("Median bound from the sixth hour", own.bound, "m", at_most=2),
     ]

@@ -2,13 +2,18 @@
 
 from typing import NamedTuple
 
+from protocol.files.config import GuessSettings
+
+OLD_ALMANAC = GuessSettings(3000.0, 0.4, 1e-6, 1e-10)
+
 
 class Day(NamedTuple):
-    """`own` is the satellite that replays it."""
+    """`own` is the satellite that replays it. `guess` takes the place of the usual errors."""
 
     files: str
     system: str
     own: str
+    guess: GuessSettings | None = None
 
 
 DAYS = {
@@ -18,6 +23,8 @@ DAYS = {
     # With geostationary and inclined geosynchronous satellites. C01 is geostationary.
     "beidou-2020": Day("odd/Sta21114.sp3.gz", "C", "C01"),
     "gps-2023": Day("days/COD0MGXFIN_2023050*", "G", "G14"),
+    "galileo-almanac": Day("days/COD0MGXFIN_2019081*", "E", "E11", OLD_ALMANAC),
+    "gps-almanac": Day("days/COD0MGXFIN_2023050*", "G", "G14", OLD_ALMANAC),
     # G29 makes a manoeuvre. One case is a bystander's, and one its own.
     "g29": Day("days/COD0MGXFIN_2019081*", "G", "G05"),
     "g29-itself": Day("days/COD0MGXFIN_2019081*", "G", "G29"),
