@@ -137,11 +137,12 @@ class Frame:
         own, survey = self.datum, self._survey_of(at.watched)
         if not (own and at.cross_checks and self._following.is_settled(own)):
             return []
+        # An honest satellite gives up its frame only for one that it hears two others in.
+        is_outvoted = any(each.frame == own.frame for each in self._following.shared())
 
         def is_false(datum: Datum) -> bool:
-            return datum != own and (
-                datum in self._refused or _leaps(own, datum) or survey.belies(datum)
-            )
+            is_astray = is_outvoted and _leaps(own, datum)
+            return datum != own and (datum in self._refused or is_astray or survey.belies(datum))
 
         return self._following.liars(is_false, 2 * at.turn)
 

@@ -89,3 +89,8 @@ def test_links_that_fail_narrowly_for_another_cause_name_no_sound_satellite(
     score = measure(fly(World(replace(scenario, duration=duration)), bench), scenario.faults)
     assert score["alert"] is not None
     assert not score["wrong_suspect"]
+
+
+def test_a_satellite_that_keeps_the_old_frame_while_two_others_restart_is_no_liar():
+    score = fly_seed(Design("tilted", two_faults=True, in_full=2), 195)
+    assert (score.crash, score.misleading, score.wrong_suspect) == ("", 0, False)

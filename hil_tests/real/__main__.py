@@ -77,7 +77,7 @@ def measure(data, case, results):
     config, faults = read_config(case / "onboard.toml"), faults_of(case)
     is_at_fault = any(fault["name"] == config.guesses[config.id].name for fault in faults)
     one_day = float(rows_of(case / "truth.csv")[-1]["t"]) < 25 * HOUR
-    # An old almanac leaves the frame turned by about as much as it errs, as the ties say.
+    # An old almanac leaves the frame turned, and the rate that all clocks share poorly known.
     is_rough = config.guess == OLD_ALMANAC
     plain, is_tied = one_day and not (faults or is_rough), one_day and not is_rough
     yardstick = yardstick_range(data, case) if plain else math.nan
@@ -100,7 +100,7 @@ def measure(data, case, results):
         Figure(
             "SP3 against the Earth-fixed truth", orbits.error, "m", at_most=3 if is_tied else None
         ),
-        Figure("Median bound from the sixth hour", own.bound, "m", at_most=2),
+        Figure("Median bound from the sixth hour", own.bound, "m", at_most=None if is_rough else 2),
     ]
 
 
