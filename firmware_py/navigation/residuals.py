@@ -78,6 +78,8 @@ def link_sigma(model: Model, links: Links, noise: float) -> Floats:
 def linearise(model: Model, links: Links, noise: float) -> Rows:
     """The residuals of links that the model covers: NaN for one that it cannot predict."""
     arcs = model.arcs_of(links)
+    if not len(links):
+        return Rows(np.zeros(0), arcs, np.zeros((2, 0)), np.zeros((2, 0, model.forces.width)))
     elapsed, delay = _elapsed_on(model, links, arcs), model.epochs.delay[arcs[RECEIVED]]
     elapsed[RECEIVED] -= delay
     absurd = _is_absurd(model, arcs, elapsed)

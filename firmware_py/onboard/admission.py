@@ -167,4 +167,6 @@ def _probation(model: Model, satellite: int, window: Links, lasting: float) -> _
     fewest = LINKS_EACH * len(quick_parameters(model))
     if len(links) < fewest or links.heard[-1] - links.heard[0] < lasting:
         return None
+    if (model.arcs_of(links) < 0).all():  # They are from before its partners' arcs.
+        return None
     return _Probation(links, float(min(links.heard[-1] - lasting, links.heard[-fewest])))

@@ -108,7 +108,7 @@ def _load_navigator(saved: dict[str, Any], navigator: Navigator, now: float) -> 
         # An alarmed track holds only the links from before the fault.
         trusted = window[window.heard < alarm.since - rules.probation] if alarm else window
         rows = linearise(model, model.covered(trusted), rules.noise)
-        if not np.isfinite(rows.value).all():
+        if not (len(rows) and np.isfinite(rows.value).all()):
             raise ValueError("its orbits do not suit its links")
         navigator.adopt(Solution(finish(Watched.build(model, rules, rows)), window))
     navigator.alarm = alarm or navigator.alarm

@@ -22,8 +22,10 @@ from firmware_py.navigation.links import Links
 from firmware_py.navigation.model import Model, Unknown
 from firmware_py.navigation.normal_points import condensed
 from firmware_py.navigation.residuals import linearise
-from firmware_py.navigation.track import Stamp
+from firmware_py.navigation.track import Stamp, Track
+from firmware_py.onboard.admission import admit
 from firmware_py.onboard.almanac import Almanac
+from firmware_py.onboard.outage import Outage
 from firmware_py.spacetime.layout import LAG
 from firmware_py.spacetime.orbit import states_of
 from groundless_sim.world.world import World
@@ -167,3 +169,14 @@ def test_a_fit_that_only_crawls_is_given_up_within_a_few_steps():
     guess = Model.of(Almanac.configured(world.configs()[0]).orbits)
     job = fit(guess, Links.of(list(world.links())), world.scenario.noise)
     assert 2 < sum(1 for _ in job) < 10
+
+
+def test_links_from_before_its_partners_arcs_admit_nobody():
+    found, rules = fitted(SCENARIOS["tilted"])
+    *others, absent = found.model.arcs
+    later = found.model.with_arcs(others).since(LOOKBACK / 2)
+    track = Track.for_rows(later, linearise(later, later.covered(found.links), rules.noise))
+    early, almanac = found.links[found.links.heard < LOOKBACK / 2], Almanac.configured(rules.config)
+    assert len(linearise(later, later.covered(early), rules.noise)) == 0
+    job = admit(track, almanac, absent.satellite, early, rules, Outage(0.0), is_serving=True)
+    assert finish(job).solution is None
