@@ -58,9 +58,23 @@ class Watched:
         track, carry = self.track.carried(now, now - self.rules.datum_life, added or {})
         return Watched(track, self.monitor.carried(track, carry), self.rules)
 
-    def fits_the_noise(self) -> bool:
+    def fits_the_noise(self, less: float = 0.0) -> bool:
         slack = _LEARNT_CHI2_SLACK if self.track.wander else 1.0
-        return self.track.filter.chi2 < slack * self.rules.largest_chi2(self.track.freedom)
+        return self.track.filter.chi2 - less < slack * self.rules.largest_chi2(self.track.freedom)
+
+    def explained(self) -> float:
+        """How much of χ² one fault accounts for. That says nothing until the noise is known."""
+        wander = self.track.wander
+        if not (wander and wander.noise.is_known and self.monitor.strain() >= 1):
+            return 0.0
+        return max(self.monitor.evidence().values())
+
+    def forgive(self) -> None:
+        """Once a fault is shut out, what it did to the tests is no evidence of another."""
+        known = self.track.filter
+        if not self.fits_the_noise():
+            known.chi2 = max(known.chi2 - self.explained(), known.count)
+        self.monitor.forgive()
 
     def is_consistent(self, strain: float = 1.0) -> bool:
         """Whether χ² passes, and every matched test is under this share of its alarm level."""

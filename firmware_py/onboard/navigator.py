@@ -267,7 +267,7 @@ class Navigator:
             )
             return
         self._set_aside(finding.set_aside or {})
-        watched.monitor.forgive()
+        watched.forgive()
         if satellite is None:
             return
         if not rules.serves_on(watched.model):
