@@ -25,6 +25,8 @@ _BIASED_RUN = 3
 # A matched test may stand this far over its alarm level while the evidence for its threat gathers.
 _MOST_STRAIN = 2.0
 _FEWEST_WIDESPREAD = 6
+# Once this many of one satellite's links have failed by a change of the field, so have others'.
+_MOST_FAILED_BY_THE_FIELD = 6
 
 
 class Finding(NamedTuple):
@@ -43,7 +45,7 @@ class Finding(NamedTuple):
 def find_fault(watched: Watched, gate: Gate, is_urgent: bool) -> Finding | None:
     """None while all is well, or while it is better to wait. With `is_urgent` it will not wait."""
     finding = _from_gate(watched, gate) if gate.held else None
-    if finding and not _is_of_the_field(watched, finding):
+    if finding and not _is_of_the_field(watched, gate, finding):
         return finding
     if not (watched.fits_the_noise() or watched.fits_the_noise(less=watched.explained())):
         return Finding("the links scatter far more than the configured noise", widespread=True)
@@ -93,10 +95,16 @@ def _from_gate(watched: Watched, gate: Gate) -> Finding | None:
     return Finding("a link is biased", set_aside=biased) if biased else None
 
 
-def _is_of_the_field(watched: Watched, finding: Finding) -> bool:
-    """A change of the field fails the best predicted links first, and shows in those that pass."""
+def _is_of_the_field(watched: Watched, gate: Gate, finding: Finding) -> bool:
+    """A change of the field fails the best predicted links first, and shows in those that pass.
+
+    The links that fail never reach the matched tests, so those may not outweigh them for long.
+    """
     satellite = finding.satellite
-    return satellite is not None and favours_the_field(watched.monitor.evidence(), satellite)
+    failed = sum(len(each.links) for pair, each in gate.held.items() if satellite in pair)
+    if satellite is None or failed > _MOST_FAILED_BY_THE_FIELD:
+        return False
+    return favours_the_field(watched.monitor.evidence(), satellite)
 
 
 def _naming(satellite: int) -> Finding:

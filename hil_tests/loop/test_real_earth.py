@@ -107,6 +107,12 @@ def test_a_few_satellites_wait_for_a_witness_and_do_not_start_over(count):
     assert not replay.details("start-over")
 
 
+def test_standing_evidence_for_the_field_only_delays_the_naming_of_a_satellite(monkeypatch):
+    monkeypatch.setattr("firmware_py.integrity.exclusion.favours_the_field", lambda *_: True)
+    step = Fault("clock_step", ONSET, satellite=4, size=1e-6)
+    assert Replay(eight(step, duration=ONSET + 300)).details("suspect") == ["satellite 4"]
+
+
 def test_a_filter_that_starts_again_in_a_wrong_field_names_nobody():
     replay = Replay(eight(Fault("field", 5.0, size=6e-5), duration=3600))
     assert len(replay.details("start-over")) > 2
