@@ -24,13 +24,17 @@ class Hypothesis(NamedTuple):
 
     setting: str
     unknowns: tuple[Unknown, ...]
+    satellite: int | None = None
 
 
 @dataclass(frozen=True)
 class Explanation:
+    """`satellite` is the one that every cause which fits is a fault of, if there is one."""
+
     text: str
     is_unrivalled: bool
     adopted: Solution | None
+    satellite: int | None
 
 
 def configured_unknowns(config: Config, satellites: Iterable[int]) -> tuple[Unknown, ...]:
@@ -89,7 +93,8 @@ def _explain(model: Model, window: Links, rules: Rules) -> Job[Explanation | Non
     if solution is None:
         return None
     text = _describe(solution.watched.track, rules, best, rivals)
-    return Explanation(text, len(rivals) == 1, solution if len(allowed) == 1 else None)
+    satellite = best.satellite if all(each.satellite == best.satellite for each in rivals) else None
+    return Explanation(text, len(rivals) == 1, solution if len(allowed) == 1 else None, satellite)
 
 
 def _hypotheses(satellites: Iterable[int], powers: list[int], dimensions: int) -> list[Hypothesis]:
@@ -97,8 +102,8 @@ def _hypotheses(satellites: Iterable[int], powers: list[int], dimensions: int) -
     hypotheses += [Hypothesis("term", (Unknown("field", power),)) for power in powers]
     for each in satellites:
         pushes = tuple(Unknown(push, each) for push in PUSHES[:dimensions])
-        hypotheses.append(Hypothesis("push", pushes))
-        hypotheses.append(Hypothesis("clock_rate", (Unknown("clock_rate", each),)))
+        hypotheses.append(Hypothesis("push", pushes, each))
+        hypotheses.append(Hypothesis("clock_rate", (Unknown("clock_rate", each),), each))
     return hypotheses
 
 

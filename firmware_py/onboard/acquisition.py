@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -64,6 +64,9 @@ def acquire(
         adopted = explanation.adopted if explanation else None
         if adopted and is_near(adopted.watched.model, orbits):
             return replace(_if_determined(adopted, own), explanation=explanation)
+        if explanation and (faulty := explanation.satellite) is not None and faulty != own:
+            solution = yield from _without_some(guess, window, links, rules, [faulty])
+            return replace(_if_determined(solution, own), explanation=explanation)
         if explanation or not may_search:
             return Attempt(None, explanation)
         if unbiased := (yield from _without_biases(guess, window, links, rules)):
@@ -71,8 +74,9 @@ def acquire(
         failed = Attempt(
             advice=advice.on_misfit((yield from fit(guess, links, rules.noise)), rules)
         )
-        solution = yield from _without_some(guess, window, links, rules)
-        if solution and (attempt := _if_determined(solution, own)).solution:
+        worst = _worst_first(guess, links, rules)
+        solution = yield from _without_some(guess, window, links, rules, worst)
+        if (attempt := _if_determined(solution, own)).solution:
             return attempt
     unknowns = almanac.unknowns_for(rules.config, links.satellites())
     found = yield from search(links, almanac.forces, rules, unknowns)
@@ -120,9 +124,10 @@ def _without_biases(
     return None
 
 
-def _without_some(guess: Model, window: Links, links: Links, rules: Rules) -> Job[Solution | None]:
+def _without_some(
+    guess: Model, window: Links, links: Links, rules: Rules, worst: Sequence[int]
+) -> Job[Solution | None]:
     """A bad guess or a faulty satellite must not hold up the rest. It can join them later."""
-    worst = _worst_first(guess, links, rules)
     counts = range(1, min(rules.faults_at_once, len(guess.arcs) - 2) + 1)
     for left_out in (some for count in counts for some in itertools.combinations(worst, count)):
         rest = guess.with_arcs([each for each in guess.arcs if each.satellite not in left_out])
@@ -145,7 +150,9 @@ def _worst_first(guess: Model, links: Links, rules: Rules) -> list[int]:
     return sorted(others, key=lambda each: -usual[each])[:_MOST_LEFT_OUT]
 
 
-def _if_determined(solution: Solution, satellite: int) -> Attempt:
+def _if_determined(solution: Solution | None, satellite: int) -> Attempt:
+    if solution is None:
+        return Attempt()
     track = solution.watched.track
     if satellite in track.model.flying and track.is_determined(satellite):
         return Attempt(solution)

@@ -30,6 +30,13 @@ def campaign(folder, seed, flights, *options):
     return result, {score.seed: score for score in read_scores(folder, Design())}
 
 
+def beginning_of(world, seed, duration, in_full):
+    """The record of that much of a flight with `--two-faults`, and its score."""
+    scenario = draw_scenario(Design(world, two_faults=True), seed)
+    record = fly(World(replace(scenario, duration=duration)), Bench(in_full=frozenset(in_full)))
+    return record, measure(record, scenario.faults)
+
+
 def test_a_small_campaign_begun_on_the_cores_and_ended_on_dask_misleads_nobody(
     tmp_path, monkeypatch
 ):
@@ -84,9 +91,7 @@ def test_without_the_shared_force_term_a_real_earth_flight_misleads(monkeypatch)
 def test_links_that_fail_narrowly_for_another_cause_name_no_sound_satellite(
     seed, duration, satellite
 ):
-    scenario = draw_scenario(Design("real-earth", two_faults=True), seed)
-    bench = Bench(in_full=frozenset({0, satellite}))
-    score = measure(fly(World(replace(scenario, duration=duration)), bench), scenario.faults)
+    _, score = beginning_of("real-earth", seed, duration, {0, satellite})
     assert score["alert"] is not None
     assert not score["wrong_suspect"]
 
@@ -97,9 +102,17 @@ def test_a_satellite_that_keeps_the_old_frame_while_two_others_restart_is_no_lia
 
 
 def test_a_push_that_passes_the_gate_and_fails_chi2_makes_no_sound_satellite_start_over():
-    scenario = replace(draw_scenario(Design("real-earth", two_faults=True), 288), duration=1600)
-    record = fly(World(scenario), Bench(in_full=frozenset({0})))
+    record, _ = beginning_of("real-earth", 288, 1600, {0})
     assert [each["detail"] for each in record.story.events if each["name"] == "left-out"] == [
         "satellite 1"
     ]
     assert set(record.of(0)["reason"][10:]) == {""}
+
+
+def test_a_clock_whose_rate_is_wrong_from_the_start_keeps_only_its_own_satellite_out():
+    record, score = beginning_of("tilted", 226, 1500, {0, 3})
+    assert not score["misleading"]
+    assert set(record.of(0)["reason"][-10:]) == {""}
+    assert set(record.of(3)["reason"]) == {"acquiring"}
+    explained = {e["satellite"] for e in record.story.events if "clock_rate[3]" in e["detail"]}
+    assert explained == {0, 3}
