@@ -126,6 +126,11 @@ class Onboard:
         return {each: math.sqrt(wander.noise.clock(each)) for each in watched.model.flying}
 
     @property
+    def is_busy(self) -> bool:
+        """Whether its last answer took so much work that any other had better wait a period."""
+        return self._upkeep.was_heavy
+
+    @property
     def suspect(self) -> int | None:
         """A satellite that has been named and shut out, while this one may be serving on."""
         named = self._navigator.suspect

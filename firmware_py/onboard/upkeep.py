@@ -41,10 +41,12 @@ class Upkeep:
     def __init__(self, navigator: Navigator, journal: Journal) -> None:
         self._navigator, self._journal = navigator, journal
         self._is_serving = False
+        self.was_heavy = False
+        """Whether its last share took as long as several updates, as a running filter's does."""
 
     def work(self, elapsed: float, is_serving: bool) -> None:
         """Does the share of the work that is due after so much time."""
-        navigator, self._is_serving = self._navigator, is_serving
+        navigator, self._is_serving, self.was_heavy = self._navigator, is_serving, False
         slices = math.ceil(elapsed / self._rules.lookback * _SLICES_A_LOOKBACK)
         fewest = 1 if navigator.watched else _FEWEST_SLICES_ACQUIRING
         for _ in range(min(max(slices, fewest), _MOST_SLICES)):
@@ -53,7 +55,8 @@ class Upkeep:
                 break
             is_heavy = bool(navigator.watched and navigator.watched.track.wander)
             if self._advance(navigator.job) and is_heavy:
-                break  # Each slice of a running filter takes as long as several updates.
+                self.was_heavy = True
+                break
 
     @property
     def _rules(self) -> Rules:

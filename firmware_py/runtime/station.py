@@ -69,6 +69,10 @@ class Station:
         """As configured, or else the last between two ticks."""
         return to_seconds(self._gate.period or self._gate.interval)
 
+    @property
+    def is_busy(self) -> bool:
+        return self._onboard.is_busy
+
     def feed(self, data: bytes) -> bytes:
         return b"".join(map(self.answer, self.decoder.feed_frames(data)))
 

@@ -79,8 +79,9 @@ class Store:
         Ticks measure the time, and not the clock, which may leap. Each counts for at least 1 s.
         """
         earned = self._ticks * max(self._station.period, 1) * _CHECKPOINT_BYTES_PER_SECOND
+        is_time = self._ticks >= _FEWEST_TICKS_PER_CHECKPOINT and earned >= self._state_bytes
         return (
-            (self._ticks >= _FEWEST_TICKS_PER_CHECKPOINT and earned >= self._state_bytes)
+            (is_time and not self._station.is_busy)
             or self._bytes >= max(_JOURNAL_BYTES, self._state_bytes)
             or self._station.fresh_starts != self._fresh_starts  # The old datums no longer hold.
         )

@@ -10,13 +10,14 @@ import pytest
 from firmware_py.integrity import onsets, rules, worst_case
 from firmware_py.onboard.core import Onboard
 from groundless_sim.rig.bench import Bench
-from groundless_sim.rig.flight import fly
+from groundless_sim.rig.flight import Flight, fly
 from groundless_sim.scenarios import load
 from groundless_sim.world.world import World
 from hil_tests.half_year.probe import bytes_held
+from hil_tests.real.days import OLD_ALMANAC
 from hil_tests.support.replays import Replay
 from hil_tests.support.scenarios import real_earth
-from protocol.files.config import FitSettings, GuessSettings
+from protocol.files.config import FitSettings
 from protocol.files.scenario_faults import Fault
 from protocol.readings import to_reading
 from protocol.wire.messages import Position
@@ -24,7 +25,6 @@ from protocol.wire.messages import Position
 EIGHT = 0, 8, 16, 2, 10, 18, 4, 12
 PERIOD, ONSET, HALF_HOUR = 30.0, 1210.0, 1800.0
 RELINEARISED = 3900.0  # By then the filter has been, once.
-ALMANAC = GuessSettings(3000.0, 0.4, 1e-6, 1e-10)
 
 
 def eight(*faults, duration=ONSET + HALF_HOUR, truth=None, **changes):
@@ -48,6 +48,14 @@ def test_it_serves_within_minutes_in_one_frame_and_within_its_bound_and_ties():
     last = replay.positions()[-1]
     assert last.verdict.error < 1.5
     assert last.said.bound < 15
+
+
+def test_it_is_busy_only_in_the_period_in_which_it_linearises_afresh():
+    busy = []
+    with Flight(World(eight(duration=RELINEARISED)), Bench(in_full=frozenset({0}))) as flight:
+        core = flight.drivers[0].core
+        flight.run(lambda seen: seen.last == 0 and core.is_busy and busy.append(seen.story.flown))
+    assert [time for time in busy if time > HALF_HOUR] == [pytest.approx(3600, abs=3 * PERIOD)]
 
 
 FAULTS = {
@@ -193,9 +201,9 @@ def test_a_thousand_times_the_told_noise_serves_nobody_and_says_why():
     assert "links.noise" in replay.lines[-1].said.detail
 
 
-@pytest.mark.parametrize("told", [ALMANAC, load("galileo").guess], ids=["owned", "denied"])
+@pytest.mark.parametrize("told", [OLD_ALMANAC, load("galileo").guess], ids=["owned", "denied"])
 def test_from_an_old_almanac_it_serves_and_its_ties_never_claim_what_no_link_shows(told):
-    replay = Replay(eight(guess=ALMANAC, duration=5400), guess=told)
+    replay = Replay(eight(guess=OLD_ALMANAC, duration=5400), guess=told)
     assert not replay.halts()
     assert not replay.misleading()
 

@@ -237,6 +237,15 @@ def test_a_day_writes_under_a_gigabyte_whatever_the_size_of_the_state(
     assert (megabytes * 1e6 / between + 1000 * period) * 86_400 / period < 1e9
 
 
+def test_a_checkpoint_waits_while_the_core_is_busy(tmp_path, monkeypatch):
+    store = Store(tmp_path, Station(heard()[0]))
+    store.resume()
+    while not store.due:
+        store.note(*Decoder().feed_frames(encode(Tick(0))))
+    monkeypatch.setattr(Onboard, "is_busy", True)
+    assert not store.due
+
+
 def test_restarts_write_no_checkpoint_and_never_repeat_a_counter(folder, monkeypatch):
     before, marks = (folder / "checkpoint").read_bytes(), []
     for date in (4e18, 0, 0):  # A board with no clock of its own may lose the date.
