@@ -59,7 +59,7 @@ class Bank:
         return self._pairs
 
     def carried(self, track: Track, grid: Grid, carry: Carry) -> "Bank":
-        """The same evidence, for the track that `carry` made of this one's."""
+        """The same evidence, for the track that `carry` made of this one's. This one is spent."""
         old, slots, kept = self.threats, len(self.threats.onsets), len(carry.kept)
         bank = Bank(track, self._rules, grid, slots)
         new = bank.threats
@@ -67,21 +67,22 @@ class Bank:
         new.shares[:kept] = carry.columns(old.shares)
         if len(added := np.arange(kept, len(track.model.arcs))):
             new.shares[kept:] = new.shares_at(new.onsets, added)
-        absorbed = carry.parameters(self.absorbed.reshape(len(self.absorbed), -1))
+        absorbed = carry.parameters(
+            self.absorbed.reshape(len(self.absorbed), -1), may_overwrite=True
+        )
         absorbed = absorbed.reshape(len(absorbed), slots, -1)
-        here, there = _matches(new.followed, old.followed)
-        # An old fault and the fit's answer to it both grow for ever, but their difference does not.
-        aged = new.onsets < track.now - track.memory
-        absorbed[:, np.flatnonzero(aged)[:, None], there] -= new.settle(aged)[..., here]
         if new.sizes == old.sizes:
             bank.absorbed, bank.tests = absorbed, self.tests
-            return bank
-        bank.absorbed[..., here] = absorbed[..., there]
-        for sizes, tests in bank.tests.items():
-            here, there = _matches(new.families[sizes], old.families[sizes])
-            tests.products[here] = self.tests[sizes].products[there]
-            tests.scores[here] = self.tests[sizes].scores[there]
-            tests.forgiven[here] = self.tests[sizes].forgiven[there]
+        else:
+            here, there = _matches(new.followed, old.followed)
+            for some in in_blocks(absorbed):
+                bank.absorbed[some][..., here] = absorbed[some][..., there]
+            for sizes, tests in bank.tests.items():
+                tests.copy_from(
+                    self.tests[sizes], *_matches(new.families[sizes], old.families[sizes])
+                )
+        # An old fault and the fit's answer to it both grow for ever, but their difference does not.
+        new.settle(np.flatnonzero(new.onsets < track.now - track.memory), bank.absorbed)
         return bank
 
     def fold(self, rows: Rows, jacobian: Jacobian, fold: Fold) -> None:

@@ -47,7 +47,7 @@ def find_fault(watched: Watched, gate: Gate, is_urgent: bool) -> Finding | None:
     finding = _from_gate(watched, gate) if gate.held else None
     if finding and not _is_of_the_field(watched, gate, finding):
         return finding
-    if not (watched.fits_the_noise() or watched.fits_the_noise(less=watched.explained())):
+    if watched.is_too_noisy():
         return Finding("the links scatter far more than the configured noise", widespread=True)
     strain = watched.monitor.strain()
     return None if strain < 1 else _from_tests(watched, is_urgent or not strain < _MOST_STRAIN)

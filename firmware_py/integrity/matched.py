@@ -48,6 +48,11 @@ class MatchedTests:
         self.scores += (innovations @ by_threat).reshape(self.scores.shape)
         self._solved = None
 
+    def copy_from(self, other: "MatchedTests", here: list[int], there: list[int]) -> None:
+        """The threats `here` take over the evidence of those `there`."""
+        self.products[here], self.scores[here] = other.products[there], other.scores[there]
+        self.forgiven[here] = other.forgiven[there]
+
     def clear(self, slot: int) -> None:
         """Gives a slot no past."""
         slots = self.scores.shape[-1]

@@ -72,7 +72,7 @@ def refit(track: Track, window: Links, rules: Rules) -> Job[Solution | None]:
 
 def calm_track(model: Model, rules: Rules, rows: Rows) -> Job[Watched | None]:
     """The track of these rows, if they pass every test with room to spare."""
-    if not len(rows) or not np.isfinite(rows.value).all():
+    if not rows.can_be_fitted:
         return None
     if least_chi2(rows.jacobian(model), rows.value) > rules.largest_chi2(len(rows)):
         return None

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from firmware_py.arrays import Floats, Indices, Mask
+from firmware_py.arrays import Floats, Indices
 from firmware_py.integrity.rules import Rules
 from firmware_py.navigation.links import RECEIVED, SENT
 from firmware_py.navigation.parameters import from_epoch
@@ -92,7 +92,7 @@ class Threats:
                 for owner in owners
             ]
         )
-        self._biases = None if only_own_push else self._bias_sizes(index)
+        self._only_own_push, self._biases = only_own_push, self._bias_sizes(index)
         self.shares = np.zeros((len(model.arcs), model.forces.width, self._driven.shape[1], slots))
         """By arc, column of a state, size that acts on the arc, and slot: its signature."""
         self.onsets = np.zeros(slots)
@@ -117,7 +117,7 @@ class Threats:
         """Takes each followed size's own effect on the rows from an array by row, slot and size."""
         count, slots, sizes = signatures.shape
         starts = np.arange(0, signatures.size, sizes).reshape(count, 1, slots)
-        if are_links and self._biases is None:  # Few of them touch the one arc that is threatened.
+        if are_links and self._only_own_push:  # Few of them touch the one arc that is threatened.
             touching = np.flatnonzero(self._is_threatened[rows.arcs].any(axis=0))
             rows, starts = rows[touching], starts[touching]
         begun = (rows.times[:, :, None] > self.onsets)[:, :, None]
@@ -129,7 +129,7 @@ class Threats:
         places = self._driven[rows.arcs][..., None] + starts
         flat = signatures.reshape(-1)
         np.subtract.at(flat, places.ravel(), by_event.astype(flat.dtype, copy=False).ravel())
-        if are_links and self._biases is not None:
+        if are_links and not self._only_own_push:
             own = self._biases[rows.arcs[SENT], rows.arcs[RECEIVED]]
             links = np.flatnonzero(own >= 0)
             bias = self._limits.bias * rows.gradient[RECEIVED, links, BY_LAG, None]
@@ -145,20 +145,18 @@ class Threats:
             np.add(one_way[:, :pairs], one_way[:, pairs:], out=every[:, followed:])
         return every
 
-    def settle(self, slots: Mask) -> Floats:
-        """Takes out of these slots' shares all that the parameters can express, and gives that.
+    def settle(self, slots: Indices, absorbed: Floats) -> None:
+        """Takes all that the parameters can express out of these slots' shares, and of `absorbed`.
 
-        It is by parameter, slot and size. The onsets must be before any event still to be asked of.
+        That is by parameter, slot and size. The onsets must precede any event still to be asked of.
         """
         model, shares = self._track.model, self.shares[..., slots]
         steps = np.einsum("apc,acds->apsd", model.to_block, shares)
         self.shares[..., slots] -= np.einsum(
             "acp,apsd->acds", model.basis[..., : model.block], steps
         )
-        settled = np.zeros((model.size, shares.shape[-1], len(self.followed)))
-        for own, sizes, step in zip(model.by_arc(settled), self._driven, steps, strict=True):
-            own[..., sizes] = step
-        return settled
+        for own, sizes, step in zip(model.by_arc(absorbed), self._driven, steps, strict=True):
+            own[:, slots[:, None], sizes] -= step
 
     def _bias_sizes(self, index: dict[tuple[Threat, int], int]) -> Indices:
         """By the arcs at a link's ends, the index of its one-way bias, or -1."""

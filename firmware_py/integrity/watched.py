@@ -52,33 +52,27 @@ class Watched:
     def absorb(self, rows: Rows) -> None:
         self.monitor.fold(rows, *self.track.absorb(rows))
 
-    def carried(self, added: Mapping[Arc, Prior] | None = None) -> "Watched":
+    def carried(self, added: Mapping[Arc, Prior]) -> "Watched":
         """As `Track.carried`. This one must not be used again."""
         now = self.track.now
-        track, carry = self.track.carried(now, now - self.rules.datum_life, added or {})
+        track, carry = self.track.carried(now, now - self.rules.datum_life, added)
         return Watched(track, self.monitor.carried(track, carry), self.rules)
 
-    def fits_the_noise(self, less: float = 0.0) -> bool:
-        slack = _LEARNT_CHI2_SLACK if self.track.wander else 1.0
-        return self.track.filter.chi2 - less < slack * self.rules.largest_chi2(self.track.freedom)
-
-    def explained(self) -> float:
-        """How much of χ² one fault accounts for. That says nothing until the noise is known."""
-        wander = self.track.wander
-        if not (wander and wander.noise.is_known and self.monitor.strain() >= 1):
-            return 0.0
-        return max(self.monitor.evidence().values())
+    def is_too_noisy(self) -> bool:
+        """Whether χ² fails by more than any one fault accounts for."""
+        excess = self._excess()
+        return not (excess < 0 or excess < self._explained())
 
     def forgive(self) -> None:
         """Once a fault is shut out, what it did to the tests is no evidence of another."""
         known = self.track.filter
-        if not self.fits_the_noise():
-            known.chi2 = max(known.chi2 - self.explained(), known.count)
+        if self._excess() >= 0 and (explained := self._explained()):
+            known.chi2 = max(known.chi2 - explained, known.count)
         self.monitor.forgive()
 
     def is_consistent(self, strain: float = 1.0) -> bool:
         """Whether χ² passes, and every matched test is under this share of its alarm level."""
-        return self.fits_the_noise() and self.monitor.strain() < strain
+        return self._excess() < 0 and self.monitor.strain() < strain
 
     def bounds(self, of: Quantities, measures: Measures, now: float) -> Floats:
         """On each measure of error: from noise, from faults, and from a shared force.
@@ -101,3 +95,15 @@ class Watched:
             by_shift = shift * by_event[..., PLACE].sum(axis=0)
             bounds += longest(measures.covariances(by_shift @ by_shift.T))
         return np.fmin(unit * bounds, np.inf)  # NaN could be lost in a comparison.
+
+    def _excess(self) -> float:
+        """How far χ² is above its limit."""
+        slack = _LEARNT_CHI2_SLACK if self.track.wander else 1.0
+        return self.track.filter.chi2 - slack * self.rules.largest_chi2(self.track.freedom)
+
+    def _explained(self) -> float:
+        """How much of χ² one fault accounts for. That says nothing until the noise is known."""
+        wander = self.track.wander
+        if not (wander and wander.noise.is_known and self.monitor.strain() >= 1):
+            return 0.0
+        return max(self.monitor.evidence().values())

@@ -33,10 +33,11 @@ class Carry:
         self._blocks = new.to_block[: len(kept)] @ self._transitions @ old.basis[self.kept]
         self._units = np.array([old.unit(each) / new.unit(each) for each in old.unknowns])
 
-    def parameters(self, values: NDArray[_Float]) -> NDArray[_Float]:
+    def parameters(self, values: NDArray[_Float], may_overwrite: bool = False) -> NDArray[_Float]:
         """Columns that have a row for each parameter. The rows of new arcs are zero."""
         old, new, block = self._old, self.model, self._old.block
-        carried = np.zeros((new.size, values.shape[1]), values.dtype)
+        is_in_place = may_overwrite and len(old.arcs) == len(self.kept) == len(new.arcs)
+        carried = values if is_in_place else np.zeros((new.size, values.shape[1]), values.dtype)
         blocks, by_arc = new.by_arc(carried), old.by_arc(values)
         for index, arc in enumerate(self.kept.tolist()):
             blocks[index] = self._blocks[index, :, :block] @ by_arc[arc]

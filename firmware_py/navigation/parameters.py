@@ -34,6 +34,8 @@ from protocol.readings import to_reading
 # A parameter's unit is this fraction of its natural size. The fit holds each to one unit a step,
 # which settles the isometries and whatever else the links cannot show yet.
 TRUST = 1e-3
+# These columns of a state are no parameters of its orbit, so no change of them drives it.
+_IDLE_COLUMNS = [VALUE, BY_CLOCK_STEP]
 
 
 class Axes:
@@ -113,7 +115,7 @@ def transitions(states: Floats) -> Floats:
     matrices = np.zeros((*states.shape[:-2], width, width))
     matrices[...] = np.eye(width)
     matrices[..., BY_STATE, :] = states
-    matrices[..., BY_STATE, [VALUE, BY_CLOCK_STEP]] = 0.0
+    matrices[..., BY_STATE, _IDLE_COLUMNS] = 0.0
     return matrices
 
 
@@ -121,7 +123,7 @@ def from_epoch(states: Floats, columns: Indices | Sequence[int] | slice) -> Floa
     """Those columns of the inverse: the change at the epoch that acts like one at the state."""
     width = states.shape[-1]
     units, drives = np.eye(width)[:, columns], np.ones(width)
-    drives[BY_STATE] = drives[[VALUE, BY_CLOCK_STEP]] = 0.0
+    drives[BY_STATE] = drives[_IDLE_COLUMNS] = 0.0
     changes = np.empty((*states.shape[:-2], *units.shape))
     changes[...] = units
     driven = units[BY_STATE] - states[..., columns] * drives[columns]

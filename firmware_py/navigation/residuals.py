@@ -47,6 +47,10 @@ class Rows:
         times, gradient = self.times[:, chosen], self.gradient[:, chosen]
         return Rows(self.value[chosen], self.arcs[:, chosen], times, gradient)
 
+    @property
+    def can_be_fitted(self) -> bool:
+        return len(self) > 0 and bool(np.isfinite(self.value).all())
+
     def scaled(self, weights: Floats) -> "Rows":
         return Rows(self.value * weights, self.arcs, self.times, self.gradient * weights[:, None])
 

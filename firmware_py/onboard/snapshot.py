@@ -4,8 +4,6 @@ import zlib
 from dataclasses import astuple, replace
 from typing import Any
 
-import numpy as np
-
 from firmware_py.earth.bulletin import Bulletin
 from firmware_py.forces.catalogue import Forces
 from firmware_py.integrity.evidence import Doubt
@@ -108,7 +106,7 @@ def _load_navigator(saved: dict[str, Any], navigator: Navigator, now: float) -> 
         # An alarmed track holds only the links from before the fault.
         trusted = window[window.heard < alarm.since - rules.probation] if alarm else window
         rows = linearise(model, model.covered(trusted), rules.noise)
-        if not (len(rows) and np.isfinite(rows.value).all()):
+        if not rows.can_be_fitted:
             raise ValueError("its orbits do not suit its links")
         navigator.adopt(Solution(finish(Watched.build(model, rules, rows)), window))
     navigator.alarm = alarm or navigator.alarm

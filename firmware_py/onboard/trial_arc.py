@@ -53,8 +53,7 @@ def try_arc(track: Track, arc: Arc, links: Links, rules: Rules) -> Job[Trial | N
         for _ in range(_TRIAL_STEPS):
             both = Model(others.forces, (*others.arcs, *own.arcs), others.unknowns)
             rows = linearise(both, both.covered(links), rules.noise)
-            is_sound = len(rows) > 0 and np.isfinite(rows.value).all()
-            if not (is_sound and is_near(own, {arc.satellite: arc.orbit})):
+            if not (rows.can_be_fitted and is_near(own, {arc.satellite: arc.orbit})):
                 return None
             rows, clock_noise = _with_clock_noise(track, both, rows)
             jacobian = rows.jacobian(both).T
