@@ -152,10 +152,7 @@ class Frame:
         made, last = self.drafts[-1] if self.drafts else (-math.inf, fix.datum)
         if _follows(last, fix.datum) and at.now < made + _DRAFT_INTERVALS * rules.datum_interval:
             return
-        radius = at.watched.model.radius
-        largest = min(TRUST * radius, (rules.config.integrity.alert_limit or math.inf) / rules.c)
-        draft = self._survey_of(at.watched).draft(fix.datum, at.doubts)
-        if draft and max(draft.slip_t, radius * draft.slip_theta) <= largest:
+        if draft := _draft(self._survey_of(at.watched), fix.datum, at):
             self.drafts.append((at.now, draft))
 
     def _survey_of(self, watched: Watched) -> Survey:
@@ -213,10 +210,13 @@ class Frame:
             # A satellite that has just come up can only place a datum that is younger than it.
             is_wanted = datum.anchor != own or len(operating) < len(self._peers)
             due = interval / 2 if is_wanted else interval
+            if self._is_awaited(at):
+                due = min(due, max(interval / 4, at.turn))
         if age < due or not self._has_majority(at):
             return None
         if successor := self._from_drafts(survey, datum, at):
-            return successor
+            younger = _draft(survey, datum, at) if self._is_awaited(at) else None
+            return younger or successor
         # Once all have long been above the alert limit, an old datum only widens every bound.
         is_idle = at.now >= self._withheld_since + _IDLE_INTERVALS * interval
         # The serial goes on, so that the others prefer the new frame.
@@ -227,7 +227,9 @@ class Frame:
     ) -> Datum | None:
         """A datum for when none can be used, if nobody else is in a better place to give one."""
         own, peers = at.rules.config.id, self._peers
-        rank = sum(each < own for each in peers) + self._unheard_below(at)
+        # One that has been left out has no orbit to give a datum from.
+        rank = sum(each < own for each in peers.keys() & at.watched.model.flying.keys())
+        rank += self._unheard_below(at)
         operating = {each for each, peer in peers.items() if peer.operating}
         is_lone = at.cross_checks and len(operating) == 1
         if is_lone or (operating and operating.isdisjoint(at.watched.model.flying)):
@@ -249,6 +251,14 @@ class Frame:
         if first and first.ties and self.datum and self.ties and not doubted:
             return _tied_on(self.datum, self.ties, first, first.ties)
         return first
+
+    def _is_awaited(self, at: Situation) -> bool:
+        """Whether a satellite that seems sound is out of service, perhaps for want of young marks.
+
+        With one partner a period it hears too few to tell.
+        """
+        halted = {each for each, peer in self._peers.items() if not peer.operating}
+        return not (at.rules.news or halted.isdisjoint(at.watched.model.flying))
 
     def _unheard_below(self, at: Situation) -> int:
         """With one partner a period, it cannot hear whether the lower ids are operating."""
@@ -287,6 +297,14 @@ def _fix(
 ) -> OwnFix | None:
     """Nothing can show that an issuer's ties are too tight, so it may not take them on trust."""
     return survey.fix(event, datum, with_forecast, on_trust=not at.cross_checks)
+
+
+def _draft(survey: Survey, parent: Datum, at: Situation) -> Datum | None:
+    """A successor, unless it would slip by more than a bound may be."""
+    rules, radius = at.rules, at.watched.model.radius
+    largest = min(TRUST * radius, (rules.config.integrity.alert_limit or math.inf) / rules.c)
+    draft = survey.draft(parent, at.doubts)
+    return draft if draft and max(draft.slip_t, radius * draft.slip_theta) <= largest else None
 
 
 def _leaps(old: Datum, new: Datum) -> bool:
