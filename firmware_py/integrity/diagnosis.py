@@ -30,7 +30,7 @@ from protocol.readings import to_reading
 _GROSS = 30
 # A history that can change only at the onsets may leave this share of a true one's χ².
 _BETWEEN_ONSETS = 0.01
-_BEGINNINGS = np.array([1 / 6, 1 / 3, 1 / 2])
+_BEGINNINGS: tuple[float, ...] = 1 / 6, 1 / 3, 1 / 2
 # Noise alone seldom takes the tests past this share of their alarm level.
 _QUIET = 0.35
 # Above this α/r, a change of the field shows first in the rays, in a way that no signature follows.
@@ -86,15 +86,22 @@ class Diagnosis:
             track = yield from self._tested()
         return Solution(track, window, dropped) if track and track.is_consistent(CALM) else None
 
-    def without_beginning(self) -> Job[Solution | None]:
-        """A new start may have come in the last of a fault, which shows only as the fit grows."""
+    def without_beginning(self, satellite: int | None = None) -> Job[Solution | None]:
+        """A new start may have come in the last of a fault, which shows only as the fit grows.
+
+        So may a `satellite`'s new arc, and its old ones may hold the first of it.
+        """
         model, rules, heard = self._track.model, self._rules, self._links.heard
         if not self.is_faint:
             return None
-        for start in heard.min() + np.ptp(heard) * _BEGINNINGS:
-            later = yield from calm_track(model, rules, self._rows[heard >= start])
+        first, shares, spared = heard.min(), _BEGINNINGS, np.zeros(len(heard), dtype=bool)
+        if satellite is not None:
+            first = max(first, model.arcs[model.last_arcs[satellite]].since)
+            shares, spared = (0.0, *shares), ~self._links.touching(satellite)
+        for start in (float(first + (heard.max() - first) * share) for share in shares):
+            later = yield from calm_track(model, rules, self._rows[spared | (heard >= start)])
             if later and later.is_consistent(_QUIET):
-                return (yield from solve(model.since(start), self.window, rules))
+                return (yield from solve(model.since(start, satellite), self.window, rules))
         return None
 
     def find_candidates(self) -> Job[None]:

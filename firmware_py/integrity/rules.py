@@ -127,6 +127,11 @@ class Rules:
         """How long a satellite's links must fit before it is trusted."""
         return max(self._pace / 48, 5 * self.period)
 
+    @property
+    def early(self) -> float:
+        """How long the faint end of a fault may take to show in a fit that began inside it."""
+        return 8 * self.probation
+
     @cached_property
     def gate(self) -> float:
         """The σ past which one link is refused: noise alone gets there with `false_alarm`."""

@@ -268,10 +268,15 @@ class Model:
         unknowns = (u for u in self.unknowns if u.kind == "field" or u.which in satellites)
         return Model(self.forces, tuple(arcs), tuple(unknowns))
 
-    def since(self, heard: float) -> "Model":
-        """The model that leaves out all links from before uptime `heard`."""
-        later = (arc for arc in self.arcs if arc.until > heard)
-        return self.with_arcs([replace(arc, since=max(arc.since, heard)) for arc in later])
+    def since(self, heard: float, satellite: int | None = None) -> "Model":
+        """The model that leaves out all links, or one satellite's, from before uptime `heard`."""
+        arcs = []
+        for arc in self.arcs:
+            if satellite not in (None, arc.satellite):
+                arcs.append(arc)
+            elif arc.until > heard:
+                arcs.append(replace(arc, since=max(arc.since, heard)))
+        return self.with_arcs(arcs)
 
     def cut(self, satellite: int, heard: float) -> "Model":
         """The model that leaves out the satellite's links from uptime `heard` on."""

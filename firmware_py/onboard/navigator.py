@@ -15,7 +15,6 @@ import math
 from collections import deque
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import NamedTuple
 
 import numpy as np
 
@@ -34,7 +33,7 @@ from firmware_py.navigation.window import Window
 from firmware_py.onboard import advice
 from firmware_py.onboard.almanac import Almanac
 from firmware_py.onboard.journal import Journal
-from firmware_py.onboard.outage import Outage
+from firmware_py.onboard.outage import Cure, Outage
 from firmware_py.onboard.warm_start import after_losing
 from protocol.readings import to_seconds
 
@@ -43,12 +42,6 @@ _VOUCHED_PERIODS = 2
 _SAME_CONTACT = 0.25
 _LINKS_AT_ONCE = 160
 _DOUBTS_KEPT = 8
-_EARLY_PROBATIONS = 8
-
-
-class _Cure(NamedTuple):
-    time: float
-    relapses: int
 
 
 class Navigator:
@@ -66,8 +59,8 @@ class Navigator:
         self.quarantine = Quarantine()
         self._gate = Gate()
         self.job: Job[None] | None = None
-        self._cured_alarm = _Cure(-math.inf, 0)
-        self._readmitted: dict[int, _Cure] = {}
+        self._cured_alarm = Cure(-math.inf, 0)
+        self._readmitted: dict[int, Cure] = {}
 
     def doubts_own_link(self, late_from: int | None) -> bool:
         """Whether the gate holds one of its links, with none that passed lately to speak for it.
@@ -157,7 +150,7 @@ class Navigator:
         self._set_aside(biases or {})
         late = Links.merge([self._gate.release(), self.window.replace(solution.window)])
         if self.alarm:
-            self._cured_alarm = _Cure(self.now, self.alarm.relapses)
+            self._cured_alarm = Cure(self.now, self.alarm.relapses)
         if self.alarm or not self.watched:
             self._last_calm = self.now
         self.alarm = None
@@ -234,7 +227,7 @@ class Navigator:
             if not self.rules.excludes(self.watched.model):
                 self.window.add(self._gate.release())
             detail = f"{cause}; cannot tell who is at fault"
-            settled = self.acquisition.since + _EARLY_PROBATIONS * self.rules.probation
+            settled = self.acquisition.since + self.rules.early
             is_early = bool(self.acquisition.detail) and self.now < settled
             self.alarm = Outage(self.now, detail, is_slow=is_slow, is_early=is_early)
             self.job = None
@@ -338,11 +331,11 @@ class Navigator:
         for channel in biases:
             self._gate.hand_over(channel)
 
-    def lately_readmitted(self) -> dict[int, _Cure]:
+    def lately_readmitted(self) -> dict[int, Cure]:
         since = self.now - self.rules.lookback
         return {each: cure for each, cure in self._readmitted.items() if cure.time > since}
 
     def note_admitted(self, satellite: int, outage: Outage) -> None:
         if outage.detail:
-            self._readmitted[satellite] = _Cure(self.now, outage.relapses)
+            self._readmitted[satellite] = Cure(self.now, outage.relapses)
         self._journal.note("info", "admitted", f"satellite {satellite}")

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from firmware_py.integrity.rules import Rules
 
@@ -10,6 +11,13 @@ _WAIT_OF_AGE = 1 / 3
 _SHORTEST_WAIT_PERIODS = 0.9
 _EAGER_TRIES = 16
 _MOST_DOUBLINGS = 2
+
+
+class Cure(NamedTuple):
+    """When an outage ended, and its `relapses`."""
+
+    time: float
+    relapses: int
 
 
 @dataclass

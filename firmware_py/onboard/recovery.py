@@ -3,7 +3,7 @@
 A remedy that passes the checks is safe even if wrong: the bound still allows for every threat.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from firmware_py.integrity.diagnosis import Diagnosis
@@ -16,7 +16,7 @@ from firmware_py.integrity.watched import Watched
 from firmware_py.jobs import Job
 from firmware_py.navigation.links import Links
 from firmware_py.onboard.journal import Journal
-from firmware_py.onboard.outage import Outage
+from firmware_py.onboard.outage import Cure, Outage
 
 # The halt goes on for two more signals, so that users hear who the suspect is.
 _NAMED_PERIODS = 1.9
@@ -46,7 +46,7 @@ def recover(
     watched: Watched,
     window: Links,
     alarm: Outage,
-    readmitted: Collection[int],
+    readmitted: Mapping[int, Cure],
     now: float,
     rules: Rules,
     journal: Journal,
@@ -64,6 +64,10 @@ def recover(
         return Remedy(solution)
     if may_clear and alarm.is_early and (solution := (yield from diagnosis.without_beginning())):
         return Remedy(solution)
+    for satellite in watched.model.flying.keys() & readmitted if may_clear else ():
+        is_new = alarm.since < readmitted[satellite].time + rules.early
+        if is_new and (solution := (yield from diagnosis.without_beginning(satellite))):
+            return Remedy(solution)
 
     yield from diagnosis.find_candidates()
     if (suspect := (yield from diagnosis.suspect())) not in (None, alarm.suspect):

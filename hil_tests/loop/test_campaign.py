@@ -116,3 +116,17 @@ def test_a_clock_whose_rate_is_wrong_from_the_start_keeps_only_its_own_satellite
     assert set(record.of(3)["reason"]) == {"acquiring"}
     explained = {e["satellite"] for e in record.story.events if "clock_rate[3]" in e["detail"]}
     assert explained == {0, 3}
+
+
+def test_a_fault_that_was_left_in_an_old_arc_costs_no_second_halt():
+    score = fly_seed(Design(), 41)
+    assert not score.misleading
+    assert score.resume * score.period < 900
+
+
+def test_the_others_do_not_wait_for_a_datum_from_an_anchor_that_they_have_left_out():
+    record = fly(World(draw_scenario(Design(), 197)))
+    for sound in (1, 2):
+        assert set(record.of(sound)["reason"][10:]) == {"", "inconsistent"}
+    assert record.of(0)["reason"][-1] == ""
+    assert len(set(record.broadcasts["frame"][record.broadcasts["reason"] == ""])) == 1
