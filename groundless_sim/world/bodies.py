@@ -14,7 +14,15 @@ import numpy as np
 
 from groundless_sim.world.integrator import integrate
 from groundless_sim.world.metric import Array, Metric
-from groundless_sim.world.motion import LAG, MOMENTUM, RADIUS, Conditions, at_periapsis, position_of
+from groundless_sim.world.motion import (
+    LAG,
+    MOMENTUM,
+    RADIUS,
+    WORK,
+    Conditions,
+    at_periapsis,
+    position_of,
+)
 from groundless_sim.world.worldline import Piece
 from protocol.files.constellation import Elements
 from protocol.files.scenario import Scenario, rough_orbital_period
@@ -61,9 +69,11 @@ def fly(
     if start == 0:
         state, start = coasted(usual, state, 0.0, first), first
     changes = {time for time in change_times(scenario, body, None) if time > start}
+    conditions = usual
     for early, late in itertools.pairwise(sorted({start, last} | changes)):
-        conditions = _conditions(scenario, body, early, usual)
+        before, conditions = conditions.energy(state), _conditions(scenario, body, early, usual)
         state = _jolted(scenario, body, early, state, conditions)
+        state[WORK] += conditions.energy(state) - before
         _check_spin(conditions, state, late - early)
         for arc in integrate(conditions, state, early, late):
             positions = position_of(arc.states, usual.metric)

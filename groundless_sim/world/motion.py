@@ -1,9 +1,10 @@
 """The equations of motion of a body and of its clock, in coordinate time.
 
-A state is (r, u, n, L, lag). With τ the proper time and n the unit vector towards the body,
+A state is (r, u, n, L, lag, work). With τ the proper time and n the unit vector towards the body,
 u = dr/dτ and L = r² n × dn/dτ. A free body's L is then constant to the last bit, which keeps its
 period exact for months. The lag is how far the clock has fallen behind t: it is small near a
-planet, and so keeps digits that τ would lose.
+planet, and so keeps digits that τ would lose. The work is what faults have added to the orbit's
+energy, in units of the body's mc².
 
 A push is given along the body's own radial, along-track and cross-track axes. Those are the axes of
 an observer who hovers at the same place, carried into the body's rest frame by a pure boost.
@@ -21,7 +22,7 @@ from groundless_sim.world.vectors import cross, dot, norm, unit
 from protocol.files.constellation import Elements, Field
 from protocol.files.scenario_users import Circle
 
-RADIUS, CLIMB, DIRECTION, MOMENTUM, LAG = 0, 1, slice(2, 5), slice(5, 8), 8
+RADIUS, CLIMB, DIRECTION, MOMENTUM, LAG, WORK = 0, 1, slice(2, 5), slice(5, 8), 8, 9
 
 Vector = tuple[float, float, float]
 
@@ -50,7 +51,8 @@ class Conditions:
             (dτ/dt)² = A / (1 + w²)
             du/dτ = -A'·(c² + L²/r²)/2 + A·L²/r³ + √A·(push·n)
             dL/dτ = r n × push
-        A tuned clock lags by 2 x·v/c², whose rate is 2 (v² + x·a)/c².
+        A tuned clock lags by 2 x·v/c², whose rate is 2 (v² + x·a)/c². It stays tuned to its first
+        orbit, so in a higher one it also gains, at three times the work.
         """
         metric, r, direction = self.metric, state[RADIUS], state[DIRECTION]
         depth, across = metric.depth(r), cross(state[MOMENTUM], direction) / r
@@ -70,10 +72,12 @@ class Conditions:
             rates[CLIMB] += lift
             rates[MOMENTUM] += r * cross(direction, pull)
             rates[LAG] = 2 * (w_squared + (r * lift - gravity) / metric.c**2) - self.clock_rate
+            rates[LAG] -= 3 * state[WORK]
         if any(self.push):
             push = self._boosted(self.push, state)
             rates[CLIMB] += np.sqrt(1 - depth) * dot(push, direction)
             rates[MOMENTUM] += r * cross(direction, push)
+            rates[WORK] = dot(push, self._w(state)) / metric.c
         rates[: DIRECTION.start] *= pace
         rates[MOMENTUM] *= pace
         return rates
@@ -90,6 +94,11 @@ class Conditions:
         after[CLIMB] += np.sqrt(1 - self.metric.depth(r)) * dot(change, direction)
         after[MOMENTUM] += r * cross(direction, change)
         return after[:, 0]
+
+    def energy(self, state: Array) -> float:
+        """Newton's, in units of mc². Only round the real Earth is it used, and that will do."""
+        w = self._w(state[:, None])[:, 0]
+        return float(w @ w - self.metric.depth(state[RADIUS])) / 2
 
     def _w(self, state: Array) -> Array:
         r, direction = state[RADIUS], state[DIRECTION]
@@ -132,7 +141,7 @@ def at_periapsis(orbit: Elements, field: Field) -> Array:
     ascending = np.array([math.cos(node), math.sin(node), 0.0])
     normal = math.cos(tilt) * _Z[:, 0] + math.sin(tilt) * cross(ascending, _Z[:, 0])
     direction = math.cos(angle) * ascending + math.sin(angle) * cross(normal, ascending)
-    return np.array([float(low), 0.0, *direction, *(momentum * normal), 0.0])
+    return np.array([float(low), 0.0, *direction, *(momentum * normal), 0.0, 0.0])
 
 
 def on_circle(circle: Circle, metric: Metric) -> Array:
@@ -141,7 +150,7 @@ def on_circle(circle: Circle, metric: Metric) -> Array:
     if pace_squared <= 0:
         raise ValueError("would move faster than light")
     momentum = circle.radius * speed / math.sqrt(pace_squared)
-    return np.array([circle.radius, 0, math.cos(angle), math.sin(angle), 0, 0, 0, momentum, 0])
+    return np.array([circle.radius, 0, math.cos(angle), math.sin(angle), 0, 0, 0, momentum, 0, 0])
 
 
 def moving(position: Array, velocity: Array, metric: Metric) -> Array:
@@ -151,4 +160,4 @@ def moving(position: Array, velocity: Array, metric: Metric) -> Array:
     a = 1 - metric.depth(r)
     pace = np.sqrt(a - (climb**2 / a + r**2 * dot(turning, turning)) / metric.c**2)
     lag = 2 * dot(position, velocity) / metric.c**2
-    return np.array([r, climb / pace, *direction, *(r**2 * turning / pace), lag])
+    return np.array([r, climb / pace, *direction, *(r**2 * turning / pace), lag, 0.0])

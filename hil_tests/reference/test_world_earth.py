@@ -172,6 +172,29 @@ def test_a_clock_keeps_its_offset_and_rate_against_gps_time_and_has_the_periodic
     assert np.ptp(periodic) > 2e-9
 
 
+@pytest.mark.parametrize(
+    "fault",
+    [
+        Fault("impulse", 600, 600, 1, radial=2, along_track=-5),
+        Fault("push", 600, 1200, 1, radial=3e-3, along_track=1e-2),
+        Fault("push", 600, satellite=1, along_track=-3e-3, cross_track=1e-3),
+        Fault("field", 600, 1800, size=1e-3),
+    ],
+    ids=["impulse", "burn", "lasting push", "field"],
+)
+def test_after_a_fault_a_clock_runs_as_its_new_speed_and_height_make_it(fault):
+    times, lags, expected = np.arange(0.5, 3000), [], []
+    for faults in ((), (fault,)):
+        world = World(real_earth(*faults, satellites=(0, 1, 8), duration=3000, truth=IDEAL))
+        place, velocity = world.track(1, times), world.velocity(1, times)
+        is_changed = (times > fault.start) & (times < fault.end) & bool(faults)
+        potential = GM * (1 + fault.size * is_changed) / np.linalg.norm(place, axis=0)
+        expected.append((np.square(velocity).sum(axis=0) / 2 + potential).sum() / C**2)
+        periodic = 2 * world.track(1, [3000.0])[:, 0] @ world.velocity(1, [3000.0])[:, 0] / C**2
+        lags.append(periodic - world.clock_offset(1, [3000.0]).item())
+    assert lags[1] - lags[0] == pytest.approx(expected[1] - expected[0], rel=2e-3, abs=0)
+
+
 @pytest.mark.parametrize("site", [(48, 11, 600), (90, 0, 0), (-31.5, -180, -430)])
 def test_a_user_stays_on_its_spot_of_wgs_84_and_hears_what_is_above_its_horizon(site):
     scenario = real_earth(user=Site(*site), duration=30000, period=300)
