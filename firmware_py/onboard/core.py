@@ -158,7 +158,7 @@ class Onboard:
 
     def recall(self, datum: Datum) -> None:
         """After a restart: a datum that it sent, so that it never gives that name to another."""
-        self._frame.learn(datum)
+        self._frame.recall(datum)
 
     def snapshot(self) -> dict[str, Any]:
         """All that a restart needs, in plain types."""

@@ -106,6 +106,15 @@ class Frame:
             if newest and newest.frame == datum.frame and precedence(newest) > precedence(datum):
                 self.known[-1], self.known[-2] = newest, datum
 
+    def recall(self, sent: Datum) -> None:
+        """A restart may have worked out the same datum again, and not to the last digit."""
+        name = name_of(sent)
+        for twin in [each for each in self.known if name_of(each) == name and each != sent]:
+            self.known.remove(twin)
+        if self.datum and name_of(self.datum) == name:
+            self.datum = sent
+        self.learn(sent)
+
     def forget(self) -> None:
         """Once the clocks have gone back, the readings that name the marks will come again."""
         self._refused.extend(self.known)

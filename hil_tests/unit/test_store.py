@@ -209,6 +209,22 @@ def test_a_datum_is_stored_before_it_is_sent(tmp_path, monkeypatch):
     assert position.datum == life.station.datum
 
 
+@pytest.mark.parametrize("later", [5, 10])
+def test_a_datum_that_a_restart_works_out_again_gives_way_to_the_one_that_was_sent(
+    tmp_path, monkeypatch, later
+):
+    life, turn = Life(tmp_path), 0
+    while not life.station.datum:
+        life.fly(turn, turn := turn + 1)
+    life.fly(turn, turn := turn + later)
+    life.store.checkpoint()
+    monkeypatch.setattr(Store, "due", False)
+    while not life.station.datum.serial:
+        life.fly(turn, turn := turn + 1)
+    [position] = Life(tmp_path).fly(turn, turn + 1)
+    assert position.datum == life.station.datum
+
+
 @pytest.mark.parametrize(
     ("period", "megabytes", "longest_journal"),
     [(1, 0.06, 30), (10, 0.06, 30), (30, 15, 70), (30, 80, 340), (1, 15, 1900)],
