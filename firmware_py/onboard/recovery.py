@@ -3,7 +3,7 @@
 A remedy that passes the checks is safe even if wrong: the bound still allows for every threat.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from firmware_py.integrity.diagnosis import Diagnosis
@@ -58,16 +58,15 @@ def recover(
     diagnosis = Diagnosis(watched, window, rules)
     yield
     deadline = alarm.since + rules.patience + _CROSSING_RADII * watched.model.radius
+    returned = [
+        each
+        for each, cure in sorted(readmitted.items())
+        if each in watched.model.flying and alarm.since < cure.time + rules.early
+    ]
     # A fault that keeps clearing and coming back must be watched for longer to be understood.
     may_clear = alarm.relapses < _MOST_RELAPSES or now >= deadline
-    if may_clear and (solution := (yield from diagnosis.all_clear())):
+    if may_clear and (solution := (yield from _cleared(diagnosis, alarm, returned))):
         return Remedy(solution)
-    if may_clear and alarm.is_early and (solution := (yield from diagnosis.without_beginning())):
-        return Remedy(solution)
-    for satellite in watched.model.flying.keys() & readmitted if may_clear else ():
-        is_new = alarm.since < readmitted[satellite].time + rules.early
-        if is_new and (solution := (yield from diagnosis.without_beginning(satellite))):
-            return Remedy(solution)
 
     yield from diagnosis.find_candidates()
     if (suspect := (yield from diagnosis.suspect())) not in (None, alarm.suspect):
@@ -101,3 +100,13 @@ def recover(
     explanation = explanation or (yield from explain(watched.model, diagnosis.window, rules))
     reach = _REACH_INTERVALS * rules.datum_interval if alarm.is_slow else 0.0
     return Remedy(None, explanation, reach=reach)
+
+
+def _cleared(diagnosis: Diagnosis, alarm: Outage, returned: Sequence[int]) -> Job[Solution | None]:
+    """The remedies that keep every satellite in, and so need not wait for a suspect."""
+    solution = yield from diagnosis.all_clear()
+    if alarm.is_early:
+        solution = solution or (yield from diagnosis.without_beginning())
+    for satellite in returned:
+        solution = solution or (yield from diagnosis.without_beginning(satellite))
+    return solution
