@@ -35,6 +35,8 @@ _BEGINNINGS: tuple[float, ...] = 1 / 6, 1 / 3, 1 / 2
 _QUIET = 0.35
 # Above this α/r, a change of the field shows first in the rays, in a way that no signature follows.
 _WEAK = 1e-6
+# It shows the less, the shorter the ray. So a witness must be this share of a failed link's length.
+_SHORTEST_WITNESS = 0.25
 
 
 class Diagnosis:
@@ -55,6 +57,7 @@ class Diagnosis:
         self._track, self._rules, self._aside = track, rules, window[~covered]
         self._links, self._rows, self._failing = links[kept], rows[kept], failing[kept]
         self._gross = links[kept & (surprises > _GROSS * rules.gate)]
+        self._is_weak = model.metric.alpha < _WEAK * model.radius
         self._outliers = int((~kept).sum())
         self._whole: Watched | None = None
         self._weighed: dict[Threat, float] = {}
@@ -119,8 +122,8 @@ class Diagnosis:
             return None
         [satellite] = self._candidates
         evidence, own = (yield from self._evidence()), own_threats(satellite)
-        model, is_witnessed = self._track.model, self._is_witnessed(satellite)
-        if wins(own, evidence) and (is_witnessed or model.metric.alpha < _WEAK * model.radius):
+        is_witnessed = self._is_witnessed(satellite)
+        if wins(own, evidence) and (is_witnessed or self._is_weak):
             return satellite
         leads = not evidence or best_of(own, evidence) > evidence[Threat("field")] + LEAD
         is_named = is_witnessed and leads and not (yield from self._field_could_explain())
@@ -186,8 +189,11 @@ class Diagnosis:
         """
         began = self._rows.times[RECEIVED, self._failing]
         is_later = self._rows.times[SENT] > began.min() if len(began) else True
-        is_recent = self._links.heard >= self._recently
-        return bool((~self._links.touching(satellite) & is_recent & is_later).any())
+        witnesses = ~self._links.touching(satellite) & (self._links.heard >= self._recently)
+        if len(began) and not self._is_weak:
+            flights = self._rows.times[RECEIVED] - self._rows.times[SENT]
+            witnesses &= flights >= _SHORTEST_WITNESS * flights[self._failing].min()
+        return bool((witnesses & is_later).any())
 
     def _tested(self) -> Job[Watched | None]:
         """The track of all the links, whether they fit or not."""

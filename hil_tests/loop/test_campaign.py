@@ -130,3 +130,10 @@ def test_the_others_do_not_wait_for_a_datum_from_an_anchor_that_they_have_left_o
         assert set(record.of(sound)["reason"][10:]) == {"", "inconsistent"}
     assert record.of(0)["reason"][-1] == ""
     assert len(set(record.broadcasts["frame"][record.broadcasts["reason"] == ""])) == 1
+
+
+def test_a_link_too_short_to_feel_a_change_of_a_strong_field_is_no_witness():
+    scenario = replace(draw_scenario(Design(), 1208), duration=1392)
+    score = measure(fly(World(scenario)), scenario.faults)
+    assert score["alert"] is not None
+    assert not score["wrong_suspect"]
