@@ -1,4 +1,8 @@
-"""Names for the array types."""
+"""Names for the array types, and reductions that are quick on small arrays.
+
+With few satellites an update costs what its calls into numpy do, whatever the arrays' sizes. There
+`all`, `any` and `max` cost three times as much as these, and `@` twice as much as `dot`.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,3 +12,25 @@ Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 # Points of the plane, as x + iy.
 Places = NDArray[np.complex128]
+
+
+def is_all(mask: Mask) -> bool:
+    return bool(np.count_nonzero(mask) == mask.size)
+
+
+def summed(terms: Floats) -> Floats:
+    """Over a short first axis."""
+    total: Floats = terms[0]
+    for index in range(1, len(terms)):
+        total = total + terms[index]
+    return total
+
+
+def highest(values: Floats) -> float:
+    """NaN if any is."""
+    return float(values.item(values.argmax()))
+
+
+def lowest(values: Floats) -> float:
+    """NaN if any is."""
+    return float(values.item(values.argmin()))

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from firmware_py.arrays import Floats
+from firmware_py.arrays import Floats, highest
 from firmware_py.integrity.matched import MatchedTests
 from firmware_py.integrity.measures import Measures
 from firmware_py.integrity.onsets import Grid
@@ -18,7 +18,7 @@ from firmware_py.integrity.rules import Rules
 from firmware_py.integrity.threats import Threats
 from firmware_py.integrity.worst_case import Exposure
 from firmware_py.navigation.carry import Carry
-from firmware_py.navigation.filter import Fold, in_blocks
+from firmware_py.navigation.filter import Fold, in_blocks, subtract_product
 from firmware_py.navigation.residuals import Rows
 from firmware_py.navigation.sparse import Jacobian
 from firmware_py.navigation.track import Track
@@ -28,15 +28,13 @@ class Bank:
     """`absorbed` is the step of the filter that each slot and size has caused."""
 
     def __init__(self, track: Track, rules: Rules, grid: Grid, slots: int) -> None:
-        self._track, self._rules, self._grid = track, rules, grid
+        self._track, self._rules, self.grid = track, rules, grid
         self.threats = threats = Threats(track, rules, slots, grid.is_for_own_push)
         # A fit of ideal clocks hides all but 1e-9 of a fault, and a filter that forgets far less.
         precision = np.float32 if track.wander else np.float64
         self.absorbed = np.zeros((track.model.size, slots, len(threats.followed)), precision)
-        self.tests = {
-            sizes: MatchedTests(len(family), sizes, slots)
-            for sizes, family in threats.families.items()
-        }
+        families = {sizes: len(family) for sizes, family in threats.families.items()}
+        self.tests = MatchedTests(families, slots)
         self._planned: deque[tuple[float, Floats]] = deque()
         self._pairs: Pairs | None = None
 
@@ -55,7 +53,7 @@ class Bank:
     @property
     def pairs(self) -> Pairs:
         if self._pairs is None:
-            self._pairs = Pairs(self.threats.onsets, self._grid.blends)
+            self._pairs = Pairs(self.threats.onsets, self.grid.blends)
         return self._pairs
 
     def carried(self, track: Track, grid: Grid, carry: Carry) -> "Bank":
@@ -77,10 +75,7 @@ class Bank:
             here, there = _matches(new.followed, old.followed)
             for some in in_blocks(absorbed):
                 bank.absorbed[some][..., here] = absorbed[some][..., there]
-            for sizes, tests in bank.tests.items():
-                tests.copy_from(
-                    self.tests[sizes], *_matches(new.families[sizes], old.families[sizes])
-                )
+            bank.tests.copy_from(self.tests, *_matches(new.sizes, old.sizes))
         # An old fault and the fit's answer to it both grow for ever, but their difference does not.
         new.settle(np.flatnonzero(new.onsets < track.now - track.memory), bank.absorbed)
         return bank
@@ -90,13 +85,10 @@ class Bank:
         self._set_onsets(self._track.now, rewinds=True)
         absorbed, precision = self.absorbed.reshape(len(self.absorbed), -1), self.absorbed.dtype
         signatures = self._signatures(rows, jacobian, are_links=True)
-        shown = fold.whitener.astype(precision, copy=False) @ signatures.reshape(len(rows), -1)
-        gain = fold.gain.astype(precision, copy=False)
-        for some in in_blocks(absorbed):
-            absorbed[some] -= gain[some] @ shown
+        shown = fold.whitener.astype(precision, copy=False).dot(signatures.reshape(len(rows), -1))
+        subtract_product(absorbed, fold.gain.astype(precision, copy=False), shown)
         by_size = self.threats.by_size(shown.reshape(signatures.shape), np.float64)
-        for tests, own in self._by_family(by_size):
-            tests.add(own, fold.innovations)
+        self.tests.add(by_size, fold.innovations)
 
     def exposures(
         self, rows: Rows, jacobian: Jacobian, measures: Measures, youngest: float
@@ -104,37 +96,30 @@ class Bank:
         """For each family: what its faults that began by `youngest` can be adding to the rows."""
         self._set_onsets(youngest)
         pairs, precision = self.pairs, self.absorbed.dtype
-        due = pairs.count_by(youngest)
         effects = self.threats.by_size(self._signatures(rows, jacobian, are_links=False), precision)
-        effects *= self._grid.margin
-        exposures = []
-        for tests, effect in self._by_family(effects):
-            sizes = tests.scores.shape[1]
-            by_size = effect.reshape(len(rows), *tests.scores.shape).transpose(2, 0, 1, 3)
-            by_pair = pairs.mixed(by_size, due)
-            may_end = self.threats.may_end[sizes]
-            owed = None if may_end.all() else may_end[:, None] | pairs.lasts[:due]
-            coverage = self._rules.coverage_of(sizes)
-            exposures.append(Exposure(tests.solved(pairs), by_pair, measures, coverage, owed))
+        effects *= self.grid.margin
+        by_pair = pairs.mixed(effects.reshape(-1, effects.shape[2]), youngest)
+        by_pair, exposures = by_pair.reshape(len(rows), -1, due := by_pair.shape[1]), []
+        families = zip(self.tests.families, self.tests.solved(pairs), strict=True)
+        for (threats, sizes, _), solved in families:
+            effect = by_pair[:, sizes].reshape(len(rows), -1, threats, due)
+            may_end = self.threats.may_end.get(effect.shape[1])
+            owed = None if may_end is None else may_end | pairs.lasts[:due]
+            coverage = self._rules.coverage_of(effect.shape[1])
+            exposures.append(Exposure(solved, effect, measures, coverage, owed))
         return exposures
 
     def _signatures(self, rows: Rows, jacobian: Jacobian, are_links: bool) -> Floats:
         """What each slot and size adds to the rows, after all that the filter has made of it."""
-        product = jacobian @ self.absorbed.reshape(len(self.absorbed), -1)
+        product = jacobian.dot(self.absorbed.reshape(len(self.absorbed), -1))
         signatures = product.reshape(len(rows), *self.absorbed.shape[1:])
         self.threats.subtract_from(signatures, rows, are_links)
         return signatures
 
-    def _by_family(self, by_size: Floats) -> list[tuple[MatchedTests, Floats]]:
-        parts, first = [], 0
-        for sizes, tests in self.tests.items():
-            parts.append((tests, by_size[:, first : (first := first + len(tests.scores) * sizes)]))
-        return parts
-
     def _set_onsets(self, until: float, rewinds: bool = False) -> None:
         """Each new one takes the slot of an older one, before any later link is folded in."""
         threats, onsets = self.threats, self.threats.onsets
-        if rewinds and onsets.max() > until + 2 * self._grid.period:
+        if rewinds and highest(onsets) > until + 2 * self.grid.period:
             # Its own clock has leapt. No link has followed these onsets, so they can be moved.
             ahead = np.flatnonzero(onsets > until)
             onsets[ahead] = until
@@ -144,18 +129,17 @@ class Bank:
         pinned = None
         while True:
             if not self._planned:
-                times = self._grid.after(float(onsets.max()), until)
+                times = self.grid.after(float(onsets.max()), until)
                 shares = np.moveaxis(threats.shares_at(times), -1, 0)
                 self._planned.extend(zip(times.tolist(), shares, strict=True))
             if self._planned[0][0] > until:
                 return
             onset, shares = self._planned.popleft()
-            pinned = _pinned(self._track, self._rules) if pinned is None else pinned
-            slot = self._grid.least_needed(onsets, onset, pinned)
+            pinned = _pinned(self._track, self._rules).tolist() if pinned is None else pinned
+            slot = self.grid.least_needed(onsets.tolist(), onset, pinned)
             onsets[slot], threats.shares[..., slot], self.absorbed[:, slot] = onset, shares, 0.0
             self._pairs = None
-            for tests in self.tests.values():
-                tests.clear(slot)
+            self.tests.clear(slot)
 
 
 def _pinned(track: Track, rules: Rules) -> Floats:

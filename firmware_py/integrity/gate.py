@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_py.arrays import Floats, Indices, Mask
+from firmware_py.arrays import Floats, Indices, Mask, highest, is_all
 from firmware_py.integrity.quarantine import Channel
 from firmware_py.integrity.watched import Watched
 from firmware_py.navigation.links import RECEIVED, Links
@@ -60,7 +60,7 @@ class Gate:
         surprises = track.surprises(rows)
         # A link that the tree takes for a second image may be a third, and is no sign of a fault.
         telling = links.image == 0
-        if rules.has_second_images(model) and np.abs(surprises).max() > rules.gate:
+        if rules.has_second_images(model) and highest(np.abs(surprises)) > rules.gate:
             links = with_best_images(model, links, rules.noise)
             rows = linearise(model, links, rules.noise)
             surprises = track.surprises(rows)
@@ -70,14 +70,14 @@ class Gate:
             passed, telling = passed & is_current, telling & is_current
             self._passed.append((links.ids[:, passed], rows.times[:, passed].min(axis=0)))
         outliers, fault = 0, False
-        if self.held or self._lapsed or not passed.all():
+        if self.held or self._lapsed or not is_all(passed):
             outliers, fault = self._judge(
                 watched, links[telling], rows[telling], surprises[telling]
             )
             links, rows = links[passed], rows[passed]
         if len(links):
             watched.absorb(rows)
-        return Screening(links, surprises, outliers, int(links.image.sum()), fault)
+        return Screening(links, surprises, outliers, int(np.count_nonzero(links.image)), fault)
 
     def release(self) -> Links:
         """Gives up the links that are held, as evidence of a fault."""

@@ -1,24 +1,23 @@
-"""Matched tests for threats that have the same number of sizes.
+"""Matched tests for families of threats. Those of one family have the same number of sizes.
 
 A hypothesis is a threat between two onsets, and its signature is the difference of those two. With
 g that signature in the innovations ν, its sizes have information M = Σ gᵀg + λI and score
 s = Σ gᵀν. The test statistic is sᵀM⁻¹s.
 """
 
-import itertools
-from functools import lru_cache
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from firmware_py.arrays import Floats, Indices
+from firmware_py.arrays import Floats, Indices, summed
 from firmware_py.integrity.pairs import Pairs
 
 # λ: a size's limit counts as a measurement of it, with σ = limit / 2.
 LIMIT_INFORMATION = 4.0
 # What round-off may leave of two signatures' information when they cancel.
 _ROUND_OFF = 1e-13
-_ROW_STARTS = 0, 1, 3, 6  # In a lower triangle, row by row.
+_DIAGONAL = 0, 2, 5  # In a lower triangle, row by row.
 
 
 class Solved(NamedTuple):
@@ -33,99 +32,121 @@ class Solved(NamedTuple):
     whitened: Floats
 
 
+class Family(NamedTuple):
+    """Where its `sizes` lie among those of all families, and its `entries` of M among theirs.
+
+    Each runs through the threats for the first size or entry, then for the second, and so on.
+    """
+
+    threats: int
+    sizes: slice
+    entries: slice
+
+
 class MatchedTests:
-    def __init__(self, threats: int, sizes: int, slots: int) -> None:
-        self.products = np.zeros((threats, sizes * slots, sizes * slots))
-        self.scores = np.zeros((threats, sizes, slots))
-        self.forgiven = np.zeros_like(self.scores)
+    """`products` is Σ gᵀg by entry of M and two slots, and `scores` is s by size and slot."""
+
+    def __init__(self, families: Mapping[int, int], slots: int) -> None:
+        """`families` gives how many threats there are with each number of sizes."""
+        self.families: list[Family] = []
+        self._entries: list[tuple[int, int]] = []
+        first = 0
+        for sizes, threats in families.items():
+            own, before = range(first, first := first + sizes * threats), len(self._entries)
+            for row in range(sizes):
+                for column in range(row + 1):
+                    ends = own[row * threats :][:threats], own[column * threats :][:threats]
+                    self._entries += zip(*ends, strict=True)
+            entries = slice(before, len(self._entries))
+            self.families.append(Family(threats, slice(own.start, own.stop), entries))
+        self._rows: Indices = np.array([row for row, _ in self._entries])
+        self._columns: Indices = np.array([column for _, column in self._entries])
+        self._raised = 1 + _ROUND_OFF * (self._rows == self._columns)[:, None]
+        self.products = np.zeros((len(self._entries), slots, slots))
+        self._evidence = np.zeros((2, first, slots))
+        self.scores: Floats = self._evidence[0]
+        self.forgiven: Floats = self._evidence[1]
         """The part of the scores that the tests leave out. The bound never does."""
-        self._solved: tuple[Pairs, Solved] | None = None
+        self._solved: tuple[Pairs, list[Solved]] | None = None
 
     def add(self, shown: Floats, innovations: Floats) -> None:
-        """`shown` holds the signatures in some innovations, by row, threat, size and slot."""
-        by_threat = shown.reshape(len(shown), len(self.scores), -1).transpose(1, 0, 2)
-        self.products += np.ascontiguousarray(by_threat.transpose(0, 2, 1)) @ by_threat
-        self.scores += (innovations @ by_threat).reshape(self.scores.shape)
+        """`shown` holds the signatures in some innovations, by row, size and slot."""
+        by_size = np.ascontiguousarray(shown.swapaxes(0, 1))
+        self.products += by_size.take(self._rows, 0).swapaxes(1, 2) @ by_size.take(self._columns, 0)
+        self.scores += innovations.dot(shown.reshape(len(shown), -1)).reshape(self.scores.shape)
         self._solved = None
 
-    def copy_from(self, other: "MatchedTests", here: list[int], there: list[int]) -> None:
-        """The threats `here` take over the evidence of those `there`."""
-        self.products[here], self.scores[here] = other.products[there], other.scores[there]
-        self.forgiven[here] = other.forgiven[there]
+    def copy_from(self, other: "MatchedTests", here: Sequence[int], there: Sequence[int]) -> None:
+        """The sizes `here` take over the evidence of those `there`."""
+        self._evidence[:, here] = other._evidence[:, there]
+        old = dict(zip(here, there, strict=True))
+        products = dict(zip(other._entries, other.products, strict=True))
+        for (row, column), own in zip(self._entries, self.products, strict=True):
+            if row in old:
+                own[:] = products[old[row], old[column]]
 
     def clear(self, slot: int) -> None:
         """Gives a slot no past."""
-        slots = self.scores.shape[-1]
-        self.products[:, slot::slots] = self.products[:, :, slot::slots] = 0.0
-        self.scores[..., slot] = self.forgiven[..., slot] = 0.0
+        self.products[:, slot] = self.products[:, :, slot] = self._evidence[:, :, slot] = 0.0
         self._solved = None
 
-    def statistics(self, pairs: Pairs) -> Floats:
-        """Each threat's largest."""
+    def statistics(self, pairs: Pairs) -> list[Floats]:
+        """For each family, by threat and pair."""
         solved = self.solved(pairs)
-        whitened = solved.whitened
-        if self.forgiven.any():
-            whitened = forward(
-                solved.root, solved.score - pairs.mixed(self.forgiven.swapaxes(0, 1))
-            )
-        largest: Floats = np.einsum("stp,stp->tp", whitened, whitened).max(axis=1)
-        return largest
+        whitened = [each.whitened for each in solved]
+        if np.count_nonzero(self.forgiven):
+            left = pairs.mixed(self.scores - self.forgiven)
+            whitened = [
+                forward(each.root, left[family.sizes].reshape(each.score.shape))
+                for family, each in zip(self.families, solved, strict=True)
+            ]
+        return [summed(np.square(each)) for each in whitened]
 
-    def forgive(self, pairs: Pairs, level: float) -> None:
-        """Scales down the evidence for any threat whose statistic is above `level`."""
-        kept = np.sqrt(level / np.maximum(self.statistics(pairs), level))[:, None, None]
-        self.forgiven += (1 - kept) * (self.scores - self.forgiven)
+    def forgive(self, pairs: Pairs, levels: Sequence[float]) -> None:
+        """Scales down the evidence for any threat whose statistic is above its family's level."""
+        for family, each, level in zip(self.families, self.statistics(pairs), levels, strict=True):
+            kept = np.sqrt(level / np.maximum(each.max(axis=1), level))[:, None]
+            scores, forgiven = self._evidence[:, family.sizes]
+            forgiven += np.tile(1 - kept, (len(scores) // len(kept), 1)) * (scores - forgiven)
 
-    def solved(self, pairs: Pairs) -> Solved:
+    def solved(self, pairs: Pairs) -> list[Solved]:
+        """For each family."""
         if self._solved is None or self._solved[0] is not pairs:
-            information, score = self._information(pairs), pairs.mixed(self.scores.swapaxes(0, 1))
-            root = root_of(information, LIMIT_INFORMATION)
-            self._solved = pairs, Solved(information, root, score, forward(root, score))
+            informations, scores, solved = self._information(pairs), pairs.mixed(self.scores), []
+            for threats, sizes, entries in self.families:
+                shape = -1, threats, scores.shape[1]
+                information, score = (
+                    informations[entries].reshape(shape),
+                    scores[sizes].reshape(shape),
+                )
+                root = root_of(information, LIMIT_INFORMATION)
+                solved.append(Solved(information, root, score, forward(root, score)))
+            self._solved = pairs, solved
         return self._solved[1]
 
     def _information(self, pairs: Pairs) -> Floats:
         """Each entry has two terms of a slot with itself, and two of one slot with the other."""
-        threats, sizes, slots = self.scores.shape
-        products, places = self.products.reshape(threats, -1), _places(sizes, slots)
-        between = pairs.older * (sizes * slots) + pairs.newer
-        crossed = products.take(places.crossed + between, axis=1, mode="clip")
-        crossed = np.add(crossed[:, 0], crossed[:, -1])
-        crossed *= pairs.cross
-        own = products.take(places.own, axis=1) * places.raised
-        information = pairs.mixed_squares(own.swapaxes(0, 1))
-        information += crossed.swapaxes(0, 1)
+        products, (one_way, other_way) = (
+            self.products.reshape(len(self.products), -1),
+            pairs.crossings,
+        )
+        information: Floats = products.take(one_way, 1, mode="clip")
+        information += products.take(other_way, 1, mode="clip")
+        information *= pairs.cross
+        information += pairs.mixed_squares(self.products.diagonal(0, 1, 2) * self._raised)
         return information
-
-
-class _Places(NamedTuple):
-    """By entry of M's lower triangle: where its terms lie among the products.
-
-    `crossed` has the starts of the entry's block and of its mirror image, if they ever differ.
-    """
-
-    own: Indices
-    crossed: Indices
-    raised: Floats
-
-
-@lru_cache(maxsize=16)
-def _places(sizes: int, slots: int) -> _Places:
-    rows, columns = (each[:, None] for each in np.tril_indices(sizes))
-    starts = np.array([rows * sizes * slots + columns, columns * sizes * slots + rows]) * slots
-    own = starts[0] + np.arange(slots) * (sizes * slots + 1)
-    return _Places(own, starts[: min(sizes, 2)], 1 + _ROUND_OFF * (rows == columns))
 
 
 def root_of(triangle: Floats, weight: Floats | float) -> Floats:
     """The Cholesky root of each matrix plus λI. The first axis runs through its lower triangle."""
-    root = np.empty(triangle.shape)
-    for first, stop in itertools.pairwise(_ROW_STARTS[: _ROW_STARTS.index(len(triangle)) + 1]):
-        rest, diagonal = triangle[stop - 1], root[stop - 1]
-        for each in forward(root, triangle[first : stop - 1], root[first : stop - 1]):
-            rest = np.subtract(rest, each * each, diagonal)
-        np.maximum(rest, 0.0, out=diagonal)
-        diagonal += weight
-        np.sqrt(diagonal, diagonal)
+    root, first = np.empty(triangle.shape), 0
+    for last in _DIAGONAL[: _DIAGONAL.index(len(triangle) - 1) + 1]:
+        rest = triangle[last]
+        if last > first:
+            rest = rest - summed(np.square(forward(root, triangle[first:last], root[first:last])))
+        pivot = np.add(rest, weight, root[last])
+        np.sqrt(np.maximum(pivot, weight, out=pivot), pivot)
+        first = last + 1
     return root
 
 
@@ -133,8 +154,8 @@ def forward(root: Floats, vector: Floats, out: Floats | None = None) -> Floats:
     """Solves with a lower triangle. Each entry is an array, so that all hypotheses go at once."""
     solution = np.empty(vector.shape, vector.dtype) if out is None else out
     for size in range(len(vector)):
-        first, value, own = _ROW_STARTS[size], vector[size], solution[size]
+        last, value = _DIAGONAL[size], vector[size]
         for known in range(size):
-            value = np.subtract(value, root[first + known] * solution[known], own)
-        np.divide(value, root[first + size], own)
+            value = value - root[last - size + known] * solution[known]
+        np.divide(value, root[last], solution[size])
     return solution

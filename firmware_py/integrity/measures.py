@@ -1,19 +1,21 @@
 """The lengths of error that are bounded, such as |Δx| + c|Δt|, several at once."""
 
+import itertools
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from firmware_py.arrays import Floats
+from firmware_py.arrays import Floats, summed
 from firmware_py.integrity.coverage import STRETCH
 
-_SPACE, _TIME = slice(0, 3), 3
+_SPACE, _TIME = slice(0, -1), -1
 _TINY = 1e-300
 
 
 class Measure(NamedTuple):
-    """The length of three rows from `space` on, times `weight`, plus the size of the row `time`.
+    """The length of the place in the rows from `space`, times `weight`, plus that of row `time`.
 
     One that holds only `if_sound` owes nothing for a fault of this satellite or of the field.
     """
@@ -25,69 +27,115 @@ class Measure(NamedTuple):
 
 
 class Measures:
-    """`rows` has the four rows of each in a column, and `scales` their weights."""
+    """`own_rows` picks and weighs the rows of each, those of space first."""
 
-    def __init__(self, each: Sequence[Measure], rows: int) -> None:
-        self.if_sound = np.array([measure.if_sound for measure in each])
-        self.rows, self.scales = np.zeros((4, len(each)), np.intp), np.zeros((4, len(each)))
-        parts: dict[range, list[float]] = {}
+    def __init__(self, each: Sequence[Measure], dimensions: int = 3) -> None:
+        self.each, parts = each, dict[range, list[float]]()
         for index, (space, time, weight, _) in enumerate(each):
-            for first, own, scale in ((space, range(3), weight), (time, range(3, 4), 1.0)):
+            for first, count, scale in ((space, dimensions, weight), (time, 1, 1.0)):
                 if first is not None:
-                    part = range(first, first + len(own))
-                    self.rows[own, index], self.scales[own, index] = part, scale
-                    parts.setdefault(part, [0.0] * len(each))[index] = scale
-        self._grouping = np.array([[row in part for row in range(rows)] for part in parts], float)
-        self._weights = np.array(list(parts.values())).T
+                    parts.setdefault(range(first, first + count), [0.0] * len(each))[index] = scale
+        rows = np.eye(max(part.stop for part in parts))
+        grouping = np.array([rows[part].sum(axis=0) for part in parts])
+        weights = np.array(list(parts.values())).T
+        self._sums = {kind: (grouping.astype(kind), weights.astype(kind)) for kind in "fd"}
+        self.with_spare_row = np.zeros((len(each), dimensions + 2, len(rows)))
+        self.own_rows = self.with_spare_row[:, :-1]
+        for own, (space, time, weight, _) in zip(self.own_rows, each, strict=True):
+            if space is not None:
+                own[_SPACE] = weight * rows[space : space + dimensions]
+            if time is not None:
+                own[_TIME] = rows[time]
 
     def of_squares(self, squares: Floats) -> Floats:
-        """Each measure, from the square of each row. Further axes are kept."""
-        kind = squares.dtype
-        sums = self._grouping.astype(kind, copy=False) @ squares.reshape(len(squares), -1)
-        lengths: Floats = self._weights.astype(kind, copy=False) @ np.sqrt(sums, out=sums)
-        return lengths.reshape(-1, *squares.shape[1:])
+        """Each measure, from the square of each row. Further axes become one."""
+        grouping, weights = self._sums[squares.dtype.char]
+        sums = grouping.dot(squares.reshape(len(squares), -1))
+        lengths: Floats = weights.dot(np.sqrt(sums, sums))
+        return lengths
 
     def covariances(self, of_rows: Floats) -> Floats:
-        """That of each one's own four rows, along the last axis."""
-        own: Floats = of_rows[self.rows[:, None], self.rows] * (self.scales[:, None] * self.scales)
-        return own
+        """That of each one's own rows, along the last axis."""
+        return np.array([own.dot(of_rows).dot(own.T) for own in self.own_rows]).transpose(1, 2, 0)
+
+
+@cache
+def errors_of(events: int, dimensions: int) -> Measures:
+    """|Δx| + c|Δt| of each event."""
+    firsts = range(0, events * (dimensions + 1), dimensions + 1)
+    return Measures([Measure(first, first + dimensions) for first in firsts], dimensions)
+
+
+@cache
+def moves_of(frames: int, dimensions: int) -> Measures:
+    """The turn and then the shift of each frame."""
+    each = errors_of(frames, dimensions).each
+    parts = [part for it in each for part in (Measure(it.space, None), Measure(None, it.time))]
+    return Measures(parts, dimensions)
 
 
 def length_of(errors: Floats) -> Floats:
-    """The first axis has a measure's four rows."""
-    length: Floats = np.sqrt(np.square(errors[_SPACE]).sum(axis=0)) + np.abs(errors[_TIME])
+    """The first axis has a measure's rows."""
+    squares = np.square(errors)
+    length: Floats = np.sqrt(summed(squares[_SPACE])) + np.abs(errors[_TIME])
     return length
 
 
 def longest(covariances: Floats) -> Floats:
-    """A close upper limit of each measure, over its ellipsoid of 1σ."""
-    between = covariances[_SPACE, _TIME]
-    total = _largest_eigenvalue(covariances[_SPACE, _SPACE]) + covariances[_TIME, _TIME]
-    total += 2 * np.sqrt(np.einsum("i...,i...", between, between))
-    sigmas: Floats = np.sqrt(total)
+    """A close upper limit of each measure, over its ellipsoid of 1σ.
+
+    Its square is the largest eigenvalue of the place's covariance, plus the variance of the time,
+    plus twice the length of the covariance between the two.
+    """
+    size = len(covariances)
+    parts, sums = _invariants(size - 1)
+    parts = parts.dot(covariances.reshape(size * size, -1))
+    scatter, between = np.sqrt(sums.dot(np.square(parts[1:])))
+    if size > 3:
+        scatter *= _largest_root(parts[1:7] / (scatter + _TINY))
+    sigmas: Floats = np.sqrt(parts[0] + scatter + between)
     return sigmas
 
 
 def stretched(covariances: Floats) -> Floats:
-    """Any line may be the one that goes unstretched, and a long one is best."""
-    each = covariances.reshape(4, 4, -1)
-    widest = np.einsum("iip->pi", each).argmax(axis=1)
-    guess = each.reshape(4, -1).take(widest * len(widest) + np.arange(len(widest)), axis=1)
-    along = np.einsum("ijp,jp->ip", each, guess)
-    share = (STRETCH**2 - 1) / (np.einsum("ip,ip->p", guess, along) + _TINY)
-    wider: Floats = STRETCH**2 * each - (share * along) * along[:, None]
-    return wider.reshape(covariances.shape)
+    """The covariance once it is stretched, over STRETCH².
+
+    Any line may be the one that goes unstretched, and a long one is best.
+    """
+    size, _, count = covariances.shape
+    widest = covariances.diagonal().argmax(axis=1)
+    guess = covariances.reshape(size, -1).take(widest * count + np.arange(count), 1)
+    along = np.add.reduce(covariances * guess, 1)
+    share = (1 - STRETCH**-2) / (np.add.reduce(guess * along) + _TINY)
+    narrower: Floats = covariances - (share * along) * along[:, None]
+    return narrower
 
 
-def _largest_eigenvalue(matrices: Floats) -> Floats:
-    """Of symmetric matrices with three rows, by the roots of the cubic."""
-    rest = matrices.copy()
-    diagonal = np.einsum("ii...->i...", rest)
-    mean = diagonal.sum(axis=0) / 3
-    diagonal -= mean
-    scatter = np.sqrt(np.einsum("ij...,ij...", rest, rest) / 6) + _TINY
-    rest /= scatter
-    cosine = np.einsum("ij...,ij...", np.einsum("ik...,jk...->ij...", rest, rest), rest) / 6
-    angle = np.arccos(np.minimum(np.maximum(cosine, -1.0), 1.0))
-    largest: Floats = mean + 2 * scatter * np.cos(angle / 3)
+@cache
+def _invariants(dimensions: int) -> tuple[Floats, Floats]:
+    """What `longest` needs of a covariance that is linear in it, and how to sum their squares.
+
+    The first is the mean eigenvalue of the place's plus the time's variance. Next come the entries
+    of the place's less that mean, diagonal first, and last those between place and time.
+    """
+    entries = np.eye((dimensions + 1) ** 2).reshape(dimensions + 1, dimensions + 1, -1)
+    diagonal = [entries[axis, axis] for axis in range(dimensions)]
+    crossed = [entries[pair] for pair in itertools.combinations(range(dimensions), 2)]
+    mean = np.mean(diagonal, axis=0)
+    parts = mean + entries[_TIME, _TIME], *(diagonal - mean), *crossed, *entries[_SPACE, _TIME]
+    # No eigenvalue is farther from the mean than this share of their squares allows.
+    share = (dimensions - 1) / dimensions
+    counts = len(diagonal), len(crossed), dimensions
+    return np.array(parts), np.repeat([[share, 2 * share, 0], [0, 0, 4]], counts, axis=1)
+
+
+def _largest_root(entries: Floats) -> Floats:
+    """The largest eigenvalue of symmetric matrices with no trace, whose squares sum to 3/2.
+
+    The entries are xx, yy, zz, xy, xz and yz. It is the trigonometric root of the cubic.
+    """
+    diagonal, crossed = entries[:3], entries[:2:-1]
+    determinant = diagonal.prod(axis=0) + 2 * crossed.prod(axis=0)
+    determinant -= np.einsum("ip,ip,ip->p", diagonal, crossed, crossed)
+    largest: Floats = np.cos(np.arccos(np.minimum(np.maximum(4 * determinant, -1.0), 1.0)) / 3)
     return largest

@@ -1,12 +1,12 @@
 """Watches a track: a matched test for every threat, and the largest error that any could cause."""
 
-import itertools
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from firmware_py.arrays import Floats, Mask
+from firmware_py.arrays import Floats, highest
 from firmware_py.integrity.bank import Bank
 from firmware_py.integrity.measures import Measures
 from firmware_py.integrity.onsets import FINEST_PERIODS
@@ -28,6 +28,20 @@ _FORGIVEN = 0.3
 _ROWS_AT_ONCE = 64
 
 
+class _Family(NamedTuple):
+    """One family of a bank's threats, by their indices in it.
+
+    `unowed` are those that another bank bounds, and `own` those of this satellite or of the field.
+    `targets` has the satellites at which each is aimed, and `aimed_at` is the other way round.
+    """
+
+    unowed: list[int]
+    own: list[int]
+    targets: list[frozenset[int]]
+    aimed_at: dict[frozenset[int], list[int]]
+    tightening: float
+
+
 class Monitor:
     """Its first bank follows every threat, and raises the alarms.
 
@@ -38,23 +52,8 @@ class Monitor:
         self._track, self._rules, self.banks = track, rules, banks
         self._tests, self._threats = banks[0].tests, banks[0].threats
         hypotheses = len(self._threats.every) * math.comb(len(self._threats.onsets) + 1, 2)
-        self._alarms = {sizes: rules.alarm(hypotheses, sizes) for sizes in self._tests}
-        self._levels = np.repeat(
-            list(self._alarms.values()), [len(each.scores) for each in self._tests.values()]
-        )
-        listed = [(bank, threat) for bank in banks for threat in bank.threats.every]
-        bounded_by = {threat: bank for bank, threat in listed}
-        self._is_bounded = np.array([bounded_by[threat] is bank for bank, threat in listed])
-        own, targets = rules.config.id, dict[frozenset[int], int]()
-        self._is_of_others = np.array([t.satellites not in ((), (own,)) for _, t in listed])
-        self._targets = np.array(
-            [targets.setdefault(frozenset(t.satellites), len(targets)) for _, t in listed]
-        )
-        """A number that the threats to one satellite or link have in common."""
-        families = [family for bank in banks for family in bank.threats.families.values()]
-        self._families = np.repeat(np.arange(len(families)), [len(each) for each in families])
-        edges = [0, *itertools.accumulate(map(len, families))]
-        self._spans = [slice(*ends) for ends in itertools.pairwise(edges)]
+        self._alarms = [rules.alarm(hypotheses, sizes) for sizes in self._threats.families]
+        self._families = _families(banks, rules.config.id)
 
     @classmethod
     def starting(cls, track: Track, rules: Rules) -> "Monitor":
@@ -73,22 +72,28 @@ class Monitor:
 
     def strain(self) -> float:
         """The largest test statistic, as a share of the level that raises an alarm."""
-        return float((self._statistics() / self._levels).max())
+        families = zip(self._tests.statistics(self.banks[0].pairs), self._alarms, strict=True)
+        return highest(np.array([highest(statistics) / level for statistics, level in families]))
 
     def evidence(self) -> dict[Threat, float]:
         """Each threat's largest test statistic. Those that differ only in power count as one."""
         threats = (threat._replace(power=0) for threat in self._threats.every)
-        ranked = sorted(zip(self._statistics().tolist(), threats, strict=True))
+        largest = np.concatenate(self._tests.statistics(self.banks[0].pairs)).max(axis=1)
+        ranked = sorted(zip(largest.tolist(), threats, strict=True))
         return {threat: statistic for statistic, threat in ranked}
 
     def forgive(self) -> None:
         """Once a fault is known and shut out, what it did to the other tests is no evidence."""
-        for sizes, tests in self._tests.items():
-            tests.forgive(self.banks[0].pairs, _FORGIVEN * self._alarms[sizes])
+        self._tests.forgive(self.banks[0].pairs, [_FORGIVEN * level for level in self._alarms])
 
     def largest_errors(
-        self, rows: Rows, jacobian: Jacobian, measures: Measures, noise: Scatter, now: float
-    ) -> Floats:
+        self,
+        rows: Rows,
+        jacobian: Jacobian,
+        measures: Measures,
+        noises: Sequence[Scatter],
+        now: float,
+    ) -> list[float]:
         """The most that noise, and faults at least two periods old at `now`, make each measure."""
         youngest = max(self._track.now, now) - YOUNGEST * self._rules.period
         exposures = [
@@ -96,14 +101,19 @@ class Monitor:
             for bank in self.banks
             for exposure in bank.exposures(rows, jacobian, measures, youngest)
         ]
-        quick = np.concatenate([each.errors.max(axis=2) for each in exposures], 1, dtype=float)
-        is_owed = self._is_bounded & (self._is_of_others | ~measures.if_sound[:, None])
-        # The noise goes with the first fault.
-        errors = self._tightened(exposures, quick, is_owed, noise)
-        largest: Floats = errors.max(axis=1)
-        if self._rules.faults_at_once > 1:
-            is_owed &= self._targets != self._targets[errors.argmax(axis=1), None]
-            largest += self._tightened(exposures, quick, is_owed, None).max(axis=1)
+        families, largest = list(zip(self._families, exposures, strict=True)), []
+        for measure, noise in enumerate(noises):
+            for family, exposure in families:
+                exposure.excuse(
+                    measure, family.unowed + family.own * measures.each[measure].if_sound
+                )
+            # The noise goes with the first fault.
+            error, target = _worst(families, measure, noise)
+            if self._rules.faults_at_once > 1:
+                for family, exposure in families:
+                    exposure.excuse(measure, family.aimed_at.get(target, []))
+                error += _worst(families, measure, None)[0]
+            largest.append(error)
         return largest
 
     def field_signatures(self, rows: Rows) -> list[Floats]:
@@ -118,25 +128,41 @@ class Monitor:
             histories.append(signatures[..., fields])
         return list(np.concatenate(histories).transpose(2, 0, 1))
 
-    def _statistics(self) -> Floats:
-        pairs = self.banks[0].pairs
-        return np.concatenate([tests.statistics(pairs) for tests in self._tests.values()])
 
-    def _tightened(
-        self, exposures: Sequence[Exposure], quick: Floats, is_owed: Mask, noise: Scatter | None
-    ) -> Floats:
-        """By measure and threat, once the family that has the largest error has been tightened."""
-        errors = np.where(is_owed, np.fmin(quick, np.inf), 0.0)
-        if noise:
-            errors += noise.largest[:, None]
-        done = set[tuple[int, int]]()
-        while True:
-            worst = enumerate(self._families[errors.argmax(axis=1)].tolist())
-            due = [each for each in worst if each not in done and errors[each[0]].max() < np.inf]
-            if not due:
-                return errors
-            family = due[0][1]
-            due, own = [each for each in due if each[1] == family], self._spans[family]
-            which = np.array([measure for measure, _ in due])
-            errors[which, own] = exposures[family].tightened(which, is_owed[which, own], noise)
-            done.update(due)
+def _families(banks: Sequence[Bank], own: int) -> list[_Family]:
+    bounded_by = {threat: bank for bank in banks for threat in bank.threats.every}
+    families = []
+    for bank in banks:
+        for threats in bank.threats.families.values():
+            family = _Family([], [], [], {}, bank.grid.tightening)
+            for index, threat in enumerate(threats):
+                family.targets.append(frozenset(threat.satellites))
+                family.aimed_at.setdefault(family.targets[-1], []).append(index)
+                if bounded_by[threat] is not bank:
+                    family.unowed.append(index)
+                elif threat.satellites in ((), (own,)):
+                    family.own.append(index)
+            families.append(family)
+    return families
+
+
+def _worst(
+    families: Sequence[tuple[_Family, Exposure]], measure: int, noise: Scatter | None
+) -> tuple[float, frozenset[int]]:
+    """The largest error, and its target. Only what could exceed the largest so far is tightened."""
+    added = noise.largest if noise else 0.0
+    quick = [exposure.quick(measure) + added for _, exposure in families]
+    largest, target = added, frozenset[int]()
+    if not sum(quick) < math.inf:
+        return math.inf, target
+    for index in sorted(range(len(quick)), key=quick.__getitem__, reverse=True):
+        if quick[index] <= largest:
+            break
+        family, exposure = families[index]
+        above = max(largest, family.tightening * quick[index])
+        worst = exposure.tightened(measure, noise, above)
+        if max(largest, worst.error) < above:  # Some that it passed over may be worse after all.
+            worst = exposure.tightened(measure, noise, max(largest, worst.error))
+        if worst.error > largest:
+            largest, target = worst.error, family.targets[worst.threat]
+    return largest, target

@@ -4,7 +4,10 @@ It is finer than the signal period near the present and coarsens with age, so th
 of onsets serves any length of flight.
 """
 
+import bisect
 import math
+import operator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +26,8 @@ class Grid(NamedTuple):
     Past the age `oldest`, only the first onset of all is kept. With a `crowding` above zero the
     ratio widens with age, which leaves more onsets for young faults. A fault whose start and end
     fall between the onsets does at most `margin` times the harm of the worst that is on them, or
-    that is one of the `blends`: lasting faults that start between each two.
+    that is one of the `blends`: lasting faults that start between each two. The tight form
+    of the bound is seldom under `tightening` of the quick one, which only says where to look first.
     """
 
     slots: int
@@ -33,6 +37,7 @@ class Grid(NamedTuple):
     oldest: float = math.inf
     crowding: float = 0.0
     blends: int = 0
+    tightening: float = 0.8
     is_for_own_push: bool = False
 
     def first(self, start: float, now: float, pinned: Floats) -> Floats:
@@ -40,7 +45,7 @@ class Grid(NamedTuple):
         finest = FINEST_PERIODS * self.period
         span = max(now - start, _NEWEST * finest)
         ages = span * (_NEWEST * finest / span) ** np.linspace(1, 0, 200)
-        scale = self._scale(ages, span)
+        scale = self._scale(ages.tolist(), span)
         older = np.interp(np.linspace(scale[0], scale[-1], self.slots - _NEWEST), scale, ages)
         return np.concatenate([now - finest * np.arange(_NEWEST), now - older, pinned])
 
@@ -52,19 +57,20 @@ class Grid(NamedTuple):
             planned.append(planned[-1] + max(FINEST_PERIODS * self.period, stride))
         return np.array(planned[1:])
 
-    def least_needed(self, onsets: Floats, now: float, pinned: Floats) -> int:
+    def least_needed(self, onsets: list[float], now: float, pinned: Iterable[float]) -> int:
         """The slot whose loss leaves the smallest gap. The first after a pinned time stays."""
-        order = onsets.argsort()
-        times = onsets[order]
-        ages = np.minimum(np.maximum(now - times, 0.0), self.oldest)
+        times, earliest = sorted(onsets), now - self.oldest
+        # The oldest and the newest few stay too, and `gaps` is of those between.
+        ages = [now - each if each > earliest else self.oldest for each in times[: 2 - _NEWEST]]
         scale = self._scale(ages, max(ages[0], self.period))
-        gaps = np.full(len(times) + 1, np.inf)
-        gaps[1:-_NEWEST] = scale[:-_NEWEST] - scale[2 : 2 - _NEWEST]
-        gaps[times.searchsorted(pinned)] += _PINNED
-        return int(order[gaps[1:].argmin() + 1])
+        gaps = list(map(operator.sub, scale, scale[2:]))
+        for rank in {bisect.bisect_left(times, each) for each in pinned}:
+            if 0 < rank <= len(gaps):
+                gaps[rank - 1] += _PINNED
+        return onsets.index(times[gaps.index(min(gaps)) + 1])
 
-    def _scale(self, ages: Floats, span: float) -> Floats:
-        folds = np.log1p(ages / self.period)
-        scale: Floats = -np.exp(-self.crowding * folds) if self.crowding else folds
-        scale += ages * (self.even / span)
-        return scale
+    def _scale(self, ages: list[float], span: float) -> list[float]:
+        period, slope, power = self.period, self.even / span, -self.crowding
+        if power:
+            return [slope * age - (1 + age / period) ** power for age in ages]
+        return [slope * age + math.log(1 + age / period) for age in ages]

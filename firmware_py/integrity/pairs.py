@@ -1,5 +1,6 @@
 """The hypotheses of a grid: a fault that starts at one onset, and ends at a later one or never."""
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -12,8 +13,7 @@ from firmware_py.arrays import Floats, Indices, Mask
 class _Ranked(NamedTuple):
     """With the onsets numbered from the oldest, and a column of `weights` for each hypothesis."""
 
-    older: Indices
-    newer: Indices
+    ends: Indices
     weights: Floats
     single: NDArray[np.float32]
     squares: Floats
@@ -22,36 +22,40 @@ class _Ranked(NamedTuple):
 
 
 class Pairs:
-    """Each has for its signature the weighted sum of two slots', its `older` and its `newer`.
+    """Each has for its signature the weighted sum of two slots', an older and a newer.
 
-    `cross` is the product of those weights. `blends` more lasting faults start between each two
-    neighbours. The hypotheses that rest on older onsets come first.
+    `cross` is the product of those weights, and `crossings` the two places of those slots in a flat
+    square of slots. `blends` more lasting faults start between each two neighbours. The hypotheses
+    that rest on older onsets come first. It is spent once an onset changes.
     """
 
     def __init__(self, onsets: Floats, blends: int = 0) -> None:
         self._ranked = ranked = _ranked(len(onsets), blends)
-        self._order = order = onsets.argsort(kind="stable")
-        self._onsets, self._blends = onsets[order], blends
-        self.older, self.newer = order[ranked.older], order[ranked.newer]
+        self._onsets, self._order, self._blends = onsets, onsets.argsort(kind="stable"), blends
+        ends = self._order.take(ranked.ends)
+        self.crossings = ends * len(onsets) + ends[::-1]
         self.cross, self.lasts = ranked.cross, ranked.lasts
 
-    def count_by(self, time: float) -> int:
-        """How many rest on no later onset. The oldest always counts."""
-        slots = max(int(self._onsets.searchsorted(time, side="right")), 1)
-        return slots * (slots + 1) // 2 + self._blends * (slots - 1)
+    def mixed(self, by_slot: Floats, until: float = math.inf) -> Floats:
+        """Turns a last axis of slots into one of the hypotheses that rest on no later onset.
 
-    def mixed(self, by_slot: Floats, count: int | None = None) -> Floats:
-        """Turns a last axis of slots into one of the first `count` hypotheses."""
-        weights = self._ranked.single if by_slot.dtype == np.float32 else self._ranked.weights
-        return self._times(by_slot, weights[:, :count])
+        The oldest always counts.
+        """
+        weights = self._ranked.single if by_slot.dtype.char == "f" else self._ranked.weights
+        if until == math.inf:
+            return _times(by_slot, self._order, weights)
+        slots = max(int(np.count_nonzero(self._onsets <= until)), 1)
+        count = slots * (slots + 1) // 2 + self._blends * (slots - 1)
+        return by_slot.take(self._order[:slots], 1) @ weights[:slots, :count]
 
     def mixed_squares(self, by_slot: Floats) -> Floats:
         """The same, for what goes as the square of a signature."""
-        return self._times(by_slot, self._ranked.squares)
+        return _times(by_slot, self._order, self._ranked.squares)
 
-    def _times(self, by_slot: Floats, weights: NDArray[np.floating]) -> Floats:
-        by_pair: Floats = by_slot.take(self._order, axis=-1).reshape(-1, len(weights)) @ weights
-        return by_pair.reshape(*by_slot.shape[:-1], -1)
+
+def _times(by_slot: Floats, order: Indices, weights: NDArray[np.floating]) -> Floats:
+    by_pair: Floats = by_slot.take(order, 1).dot(weights)
+    return by_pair
 
 
 @lru_cache(maxsize=8)
@@ -63,9 +67,9 @@ def _ranked(slots: int, blends: int) -> _Ranked:
         table += [(rank - 1, rank, share, 1 - share) for share in shares if rank]
         table.append((rank, rank, 1.0, 0.0))
     *ranks, first, second = np.array(table).T
-    older, newer = np.array(ranks, np.intp)
+    older, newer = ends = np.array(ranks, np.intp)
     weights = np.ascontiguousarray(
         np.eye(slots)[:, older] * first + np.eye(slots)[:, newer] * second
     )
     single = weights.astype(np.float32)
-    return _Ranked(older, newer, weights, single, np.square(weights), first * second, second >= 0)
+    return _Ranked(ends, weights, single, np.square(weights), first * second, second >= 0)

@@ -40,6 +40,7 @@ _MOST_IN_FULL = 12
 _FINE_SLOTS, _COARSE_SLOTS = 23, 20
 _MARGIN = 1.3
 _OWN_SLOTS, _OWN_BLENDS, _OWN_MARGIN = 44, 19, 1.02
+_OWN_TIGHTENING = 0.4
 _EVEN_FOLDS = 4.0
 # With one partner a period, the worst fault is a push that is three to ten periods old.
 _CROWDING = 0.3
@@ -69,6 +70,10 @@ class Rules:
     def c(self) -> float:
         return float(self.config.field.c)
 
+    @cached_property
+    def surface_radius(self) -> float:
+        return float(self.config.field.surface_radius)
+
     @property
     def is_in_si(self) -> bool:
         return self.c == _SI_LIGHT_SPEED
@@ -85,12 +90,12 @@ class Rules:
     def lookback(self) -> float:
         return self.config.fit.lookback
 
-    @property
+    @cached_property
     def _pace(self) -> float:
         """Waits are shares of the lookback, but a long one must not make people wait longer."""
         return min(self.lookback, _SI_SLOWEST_PACE if self.is_in_si else math.inf)
 
-    @property
+    @cached_property
     def refit_interval(self) -> float:
         return max(self.lookback / 8, 8 * self.period)
 
@@ -99,7 +104,7 @@ class Rules:
         """For a filter that keeps no window, and so has no old links to drop."""
         return 2 * self.refit_interval
 
-    @property
+    @cached_property
     def datum_interval(self) -> float:
         return max(self._pace / 16, 8 * self.period, 3 * self.news)
 
@@ -161,7 +166,7 @@ class Rules:
         # Process noise forgets old faults, as the window does elsewhere.
         grid = grid._replace(oldest=self.lookback, crowding=_CROWDING)
         finer = grid._replace(slots=_OWN_SLOTS, blends=_OWN_BLENDS, margin=_OWN_MARGIN)
-        return [grid, finer._replace(is_for_own_push=True)]
+        return [grid, finer._replace(tightening=_OWN_TIGHTENING, is_for_own_push=True)]
 
     def excludes(self, model: Model) -> bool:
         """Whether a fault is shut out as the filter runs, and not by fitting the window again."""
@@ -206,8 +211,7 @@ class Rules:
         return max(freedom, 1) * (1 - spread + self.gate * math.sqrt(spread)) ** 3
 
     def has_second_images(self, model: Model) -> bool:
-        surface = float(self.config.field.surface_radius) / self.c
-        return surface < _HIDES_SECOND_IMAGES * model.metric.alpha
+        return self.surface_radius / self.c < _HIDES_SECOND_IMAGES * model.metric.alpha
 
     def limits(self, model: Model) -> Limits:
         stated, potential = self.config.integrity, model.metric.alpha / model.radius

@@ -48,7 +48,7 @@ def solve(model: Model, window: Links, rules: Rules) -> Job[Solution | None]:
             kept = Links.merge([found.links, window[~covered]])
             return Solution(watched, kept, int(dropped.sum())) if watched else None
         dropped[np.flatnonzero(~dropped)[outliers]] = True
-        if (lone(links, dropped) != dropped).any() or not model.covers(links).all():
+        if (lone(links, dropped) != dropped).any() or not model.covers_all(links):
             return None
     return None
 

@@ -16,9 +16,10 @@ from firmware_py.arrays import Floats, Indices
 from firmware_py.integrity.rules import Rules
 from firmware_py.navigation.links import RECEIVED, SENT
 from firmware_py.navigation.parameters import from_epoch
-from firmware_py.navigation.residuals import Rows
+from firmware_py.navigation.residuals import Rows, row_starts
+from firmware_py.navigation.sparse import by_own_arc
 from firmware_py.navigation.track import Track
-from firmware_py.spacetime.layout import BY_CLOCK_RATE, BY_CLOCK_STEP, BY_LAG
+from firmware_py.spacetime.layout import BY_CLOCK_RATE, BY_CLOCK_STEP, BY_DELAY
 from firmware_py.spacetime.metric import MASS_POWER
 
 _ONSET_TOLERANCE = 0.01  # of a period
@@ -45,15 +46,17 @@ class Threats:
     """The signatures of every threat to a track, for a number of slots that each hold an onset.
 
     `families` groups the threats by their number of sizes. `every` lists the threats in that order,
-    and `sizes` their sizes. A two-way bias is the sum of two others, so `followed` leaves it out.
+    and `sizes` their sizes, in the order of `matched.Family`. A two-way bias is the sum of two
+    others, so `followed` leaves it out.
     """
 
     def __init__(self, track: Track, rules: Rules, slots: int, only_own_push: bool) -> None:
         self._track, self._rules, model = track, rules, track.model
-        self._limits, forces, own = rules.limits(model), model.forces, rules.config.id
-        limits, dimensions = self._limits, forces.dimensions
+        limits, forces, own = rules.limits(model), model.forces, rules.config.id
+        dimensions = forces.dimensions
         satellites = [own] if only_own_push else sorted(model.last_arcs)
         self._is_threatened = np.array([arc.satellite in satellites for arc in model.arcs])
+        self._threatens_all = bool(self._is_threatened.all())
         self._drivers = [(forces.column(push), limits.push) for push in forces.pushes]
         self.families = {dimensions: [Threat("push", (each,)) for each in satellites]}
         fields, clock_powers = [], () if only_own_push else (0, 1)
@@ -66,19 +69,22 @@ class Threats:
             self._drivers += [
                 (forces.column("field", n), limits.field / model.radius**n) for n in powers
             ]
+            # A bias is a receive delay that acts on one sender's links alone.
+            self._drivers.append((BY_DELAY, limits.bias))
             fields = [Threat("field", (), power) for power in powers]
             clocks = [Threat("clock", (each,), n) for each in satellites for n in clock_powers]
             self.families[1] = [*fields, *clocks, *_biases(satellites, rules)]
         self.every = [threat for family in self.families.values() for threat in family]
         self.may_end = {
-            sizes: np.array([threat.may_end for threat in family])
+            sizes: np.array([[threat.may_end] for threat in family])
             for sizes, family in self.families.items()
+            if not all(threat.may_end for threat in family)
         }
         self.sizes = [
             (threat, size)
             for count, family in self.families.items()
-            for threat in family
             for size in range(count)
+            for threat in family
         ]
         self.followed = [size for size in self.sizes if size[0].kind != "two-way bias"]
         index = {size: number for number, size in enumerate(self.sizes)}
@@ -92,8 +98,9 @@ class Threats:
                 for owner in owners
             ]
         )
-        self._only_own_push, self._biases = only_own_push, self._bias_sizes(index)
-        self.shares = np.zeros((len(model.arcs), model.forces.width, self._driven.shape[1], slots))
+        self._driven_in_links = self._driven_by_ends(index)
+        self._follows_all = not rules.is_large(len(satellites))
+        self.shares = np.zeros((len(model.arcs), model.forces.width, len(self._drivers), slots))
         """By arc, column of a state, size that acts on the arc, and slot: its signature."""
         self.onsets = np.zeros(slots)
 
@@ -102,6 +109,7 @@ class Threats:
         track, model = self._track, self._track.model
         arcs = np.arange(len(model.arcs)) if arcs is None else arcs
         shares = np.zeros((len(arcs), *self.shares.shape[1:3], len(onsets)))
+        shares[:, BY_DELAY] = [[size * (column == BY_DELAY)] for column, size in self._drivers]
         linked = np.isfinite(track.spans[0, arcs]) & self._is_threatened[arcs]
         if not len(arcs := arcs[linked]):
             return shares
@@ -116,24 +124,22 @@ class Threats:
     def subtract_from(self, signatures: Floats, rows: Rows, are_links: bool) -> None:
         """Takes each followed size's own effect on the rows from an array by row, slot and size."""
         count, slots, sizes = signatures.shape
-        starts = np.arange(0, signatures.size, sizes).reshape(count, 1, slots)
-        if are_links and self._only_own_push:  # Few of them touch the one arc that is threatened.
-            touching = np.flatnonzero(self._is_threatened[rows.arcs].any(axis=0))
-            rows, starts = rows[touching], starts[touching]
-        begun = (rows.times[:, :, None] > self.onsets)[:, :, None]
-        shares = self.shares.reshape(*self.shares.shape[:2], -1)[rows.arcs]
-        by_event = (rows.gradient[:, :, None] @ shares).reshape(
-            len(shares), len(rows), *self.shares.shape[2:]
-        )
-        by_event *= begun
-        places = self._driven[rows.arcs][..., None] + starts
-        flat = signatures.reshape(-1)
-        np.subtract.at(flat, places.ravel(), by_event.astype(flat.dtype, copy=False).ravel())
-        if are_links and not self._only_own_push:
-            own = self._biases[rows.arcs[SENT], rows.arcs[RECEIVED]]
-            links = np.flatnonzero(own >= 0)
-            bias = self._limits.bias * rows.gradient[RECEIVED, links, BY_LAG, None]
-            signatures[links, :, own[links]] -= bias * begun[RECEIVED, links, 0]
+        starts, arcs = row_starts(count * slots, sizes).reshape(count, 1, slots), rows.arcs
+        if are_links and not self._threatens_all:  # Few of them touch what is threatened.
+            touching = np.flatnonzero(self._is_threatened.take(arcs).any(axis=0))
+            rows, starts, arcs = rows[touching], starts[touching], arcs[:, touching]
+            if not len(touching):
+                return
+        by_event = by_own_arc(rows, self.shares).reshape(len(arcs), len(rows), -1, slots)
+        begun = rows.times[:, :, None, None] > self.onsets
+        if are_links:
+            driven = self._driven_in_links.take(arcs[SENT] * len(self.shares) + arcs[RECEIVED], 1)
+            by_event *= begun if self._follows_all else begun & (driven >= 0)
+        else:
+            driven = self._driven.take(arcs, 0)[..., None]
+            by_event = by_event[:, :, : driven.shape[2]] * begun
+        flat, effects = signatures.reshape(-1), by_event.astype(signatures.dtype, copy=False)
+        np.subtract.at(flat, (driven + starts).ravel(), effects.ravel())
 
     def by_size(self, signatures: Floats, precision: DTypeLike) -> Floats:
         """The same signatures by row, size and slot, with those that are not followed."""
@@ -150,18 +156,24 @@ class Threats:
 
         That is by parameter, slot and size. The onsets must precede any event still to be asked of.
         """
-        model, shares = self._track.model, self.shares[..., slots]
-        steps = np.einsum("apc,acds->apsd", model.to_block, shares)
-        self.shares[..., slots] -= np.einsum(
-            "acp,apsd->acds", model.basis[..., : model.block], steps
-        )
+        model, shares = self._track.model, self.shares[:, :, : self._driven.shape[1]]
+        steps = np.einsum("apc,acds->apsd", model.to_block, shares[..., slots])
+        shares[..., slots] -= np.einsum("acp,apsd->acds", model.basis[..., : model.block], steps)
         for own, sizes, step in zip(model.by_arc(absorbed), self._driven, steps, strict=True):
             own[:, slots[:, None], sizes] -= step
 
-    def _bias_sizes(self, index: dict[tuple[Threat, int], int]) -> Indices:
-        """By the arcs at a link's ends, the index of its one-way bias, or -1."""
-        ends = [arc.satellite for arc in self._track.model.arcs]
-        return np.array([[index.get((Threat("bias", (i, j)), 0), -1) for j in ends] for i in ends])
+    def _driven_by_ends(self, index: dict[tuple[Threat, int], int]) -> Indices:
+        """By a link's end, and by its pair of arcs: the size of each share, or -1."""
+        arcs, count = self._track.model.arcs, self._driven.shape[1]
+        driven = np.full((2, len(arcs), len(arcs), len(self._drivers)), -1)
+        driven[SENT, ..., :count] = self._driven[:, None]
+        driven[RECEIVED, ..., :count] = self._driven
+        satellites = np.array([arc.satellite for arc in arcs])
+        for (threat, _), size in index.items():
+            if threat.kind == "bias":
+                senders, receivers = (satellites == each for each in threat.satellites)
+                driven[RECEIVED, senders[:, None] & receivers, count] = size
+        return driven.reshape(2, -1, len(self._drivers), 1)
 
 
 def _biases(satellites: list[int], rules: Rules) -> list[Threat]:

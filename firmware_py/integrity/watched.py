@@ -1,5 +1,6 @@
 """A track with the monitor that watches it, and the bounds that the two give."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -74,27 +75,33 @@ class Watched:
         """Whether χ² passes, and every matched test is under this share of its alarm level."""
         return self._excess() < 0 and self.monitor.strain() < strain
 
-    def bounds(self, of: Quantities, measures: Measures, now: float) -> Floats:
+    def bounds(self, of: Quantities, measures: Measures, now: float) -> list[float]:
         """On each measure of error: from noise, from faults, and from a shared force.
 
         A fault that is under two periods old at the time `now` is not allowed for.
         """
         track, unit = self.track, _ERROR_UNIT * self.model.radius
-        rows, by_event = of.rows.scaled(np.full(len(of.rows), 1 / unit)), of.by_event / unit
+        rows = Rows(of.rows.value, of.rows.arcs, of.rows.times, of.rows.gradient / unit)
         jacobian = Jacobian(rows, track.model)
         covariance = track.filter.covariance(jacobian)
         if track.wander:
-            strayed = track.wander.strayed(rows.arcs[:, 0], rows.times[:, 0])
-            covariance += np.einsum("erk,esk->rs", by_event * strayed[:, None], by_event)
-        covariances = measures.covariances(covariance)
-        # In the plane some rows are zero, and cost no degree of freedom.
-        degrees = (covariances.diagonal() > 0).sum(axis=1).tolist()
-        noise = Scatter.of(covariances, [self.rules.coverage_of(each) for each in degrees])
-        bounds = self.monitor.largest_errors(rows, jacobian, measures, noise, now)
+            strayed = track.wander.strayed(rows.arcs[:, 0], rows.times[:, 0]) / unit**2
+            covariance += np.einsum("erk,esk->rs", of.by_event * strayed[:, None], of.by_event)
+        noises = self._scatters(measures.covariances(covariance))
+        bounds = self.monitor.largest_errors(rows, jacobian, measures, noises, now)
         if shift := self.rules.hidden_shift(track.model):
-            by_shift = shift * by_event[..., PLACE].sum(axis=0)
-            bounds += longest(measures.covariances(by_shift @ by_shift.T))
-        return np.fmin(unit * bounds, np.inf)  # NaN could be lost in a comparison.
+            by_shift = shift / unit * of.by_event[..., PLACE].sum(axis=0)
+            bounds = (bounds + longest(measures.covariances(by_shift @ by_shift.T))).tolist()
+        # NaN could be lost in a comparison.
+        return [unit * each if each < math.inf else math.inf for each in bounds]
+
+    def _scatters(self, covariances: Floats) -> list[Scatter]:
+        scatters, variances = [], covariances.diagonal().tolist()
+        for index, sigma in enumerate(longest(covariances).tolist()):
+            # A row that is zero costs no degree of freedom.
+            plain, tight = self.rules.coverage_of(len(covariances) - variances[index].count(0.0))
+            scatters.append(Scatter(covariances[..., index, None], sigma, tight, plain * sigma))
+        return scatters
 
     def _excess(self) -> float:
         """How far χ² is above its limit."""

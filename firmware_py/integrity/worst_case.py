@@ -4,41 +4,42 @@ docs/integrity.md derives it, in the symbols that are used here.
 """
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from firmware_py.arrays import Floats, Indices, Mask
-from firmware_py.integrity.coverage import Coverage
+from firmware_py.arrays import Floats, Indices, Mask, highest, lowest, summed
+from firmware_py.integrity.coverage import STRETCH, Coverage
 from firmware_py.integrity.matched import LIMIT_INFORMATION, Solved, forward, root_of
 from firmware_py.integrity.measures import Measures, length_of, longest, stretched
 
-# Values of λ, for faults that the links show less and less well.
-_WEIGHTS = np.array([LIMIT_INFORMATION, 12, 25, 50, 90, 160, 300, 1e3, 1e4])[:, None, None]
-_MEAN_OF_SIGMA = math.sqrt(2 / math.pi)
 _MOST_TIGHTENED = 320
+# Values of λ, for faults that the links show less and less well.
+_WEIGHTS = np.array([LIMIT_INFORMATION, 12, 25, 50, 90, 160, 300, 1e3, 1e4])[:, None]
+# With this much information, the first of them is always the best.
+_PLAINLY_SHOWN = 400.0
+_MEAN_OF_SIGMA = math.sqrt(2 / math.pi)
 _TINY = 1e-300
 
 
 class Scatter(NamedTuple):
-    """By measure: the noise in its rows, its longest σ, its tight K, and the most that it adds."""
+    """The noise in a measure's rows, its longest σ, its tight K, and the most that it adds."""
 
-    covariances: Floats
-    sigmas: Floats
-    radii: Floats
-    largest: Floats
+    covariance: Floats
+    sigma: float
+    radius: float
+    largest: float
 
-    @classmethod
-    def of(cls, covariances: Floats, coverages: Sequence[Coverage]) -> "Scatter":
-        sigmas, (plain, tight) = longest(covariances), np.array(coverages).T
-        return cls(covariances, sigmas, tight, plain * sigmas)
+
+class Worst(NamedTuple):
+    error: float
+    threat: int
 
 
 class Exposure:
     """What the faults of one family can be adding to some measures.
 
-    `errors` is by measure, threat and pair of onsets. It is quick to find, and can be tightened.
+    The quick form is worked out for every hypothesis, and the tight one for those that matter.
     """
 
     def __init__(
@@ -49,83 +50,105 @@ class Exposure:
         coverage: Coverage,
         owed: Mask | None = None,
     ) -> None:
-        """`effect` is by size, row, threat and pair. It may leave out the last pairs.
+        """`effect` is by row, size, threat and pair. It may leave out the last pairs.
 
-        The quick form is worked out in its precision. `coverage` is K for that many sizes.
+        The quick form is worked out in its precision. `coverage` is K for that many sizes, and
+        `owed` is by threat and pair.
         """
         self._solved, self._effect = solved, effect
         self._measures, self._coverage = measures, coverage
-        self.errors = self._quick()
+        self._errors = self._quick()
         if owed is not None:
-            self.errors *= owed
+            self._errors *= owed.ravel()
 
-    def tightened(self, measures: Indices, owed: Mask, noise: Scatter | None) -> Floats:
-        """By measure and threat: the most that it can be adding together with any noise.
+    def excuse(self, measure: int, threats: list[int]) -> None:
+        """From now on that measure owes nothing for these."""
+        if threats:
+            self._errors[measure].reshape(self._effect.shape[2:])[threats] = 0.0
 
-        Only the largest hypotheses of the `owed` threats are looked at again.
+    def quick(self, measure: int) -> float:
+        """NaN could be lost in a comparison, so it counts as infinite."""
+        largest = highest(self._errors[measure])
+        return largest if largest < math.inf else math.inf
+
+    def tightened(self, measure: int, noise: Scatter | None, above: float) -> Worst:
+        """The worst, with any noise, of the hypotheses whose quick form and noise exceed `above`.
+
+        Of very many, only the largest are looked at again.
         """
-        errors = self.errors[measures]
-        errors[~owed] = 0.0
-        flat, each = errors.reshape(len(measures), -1), np.arange(len(measures))[:, None]
-        count = min(_MOST_TIGHTENED, flat.shape[1])
-        chosen = flat.argpartition(-count, axis=1)[:, -count:]
-        tight = self._tightest(measures[:, None], chosen, noise)
-        added = noise.largest[measures, None] if noise else 0.0
-        flat[each, chosen] = np.fmin(flat[each, chosen], tight - added)
-        largest: Floats = errors.max(axis=2) + added
-        return largest
+        errors, added = self._errors[measure], noise.largest if noise else 0.0
+        chosen = (errors >= min(above - added, highest(errors))).nonzero()[0]
+        if is_crowded := len(chosen) > _MOST_TIGHTENED:
+            ranked = errors.take(chosen).argpartition(-_MOST_TIGHTENED - 1)
+            chosen = chosen.take(ranked[-_MOST_TIGHTENED - 1 :])
+        tight = self._tight(measure, chosen, noise)
+        if is_crowded:
+            tight[0] = math.inf  # Its quick form stands for all that are left out.
+        np.fmin(np.add(errors.take(chosen), added, dtype=float), tight, tight)
+        worst = tight.argmax()
+        return Worst(tight.item(worst), chosen.item(worst) // self._effect.shape[3])
 
     def _quick(self) -> Floats:
-        """|E·f̂| + √(K² + λ)·slope, at the tests' own λ."""
+        """|E·f̂| + √(K² + λ)·slope at the tests' own λ, by measure and hypothesis."""
         effect, measures, solved = self._effect, self._measures, self._solved
-        radius = math.sqrt(self._coverage.plain**2 + LIMIT_INFORMATION)
-        root = solved.root[..., : effect.shape[-1]].astype(effect.dtype, copy=False)
-        whitened = solved.whitened[..., : effect.shape[-1]].astype(effect.dtype, copy=False)
-        if len(effect) == 1:  # Both terms are then in proportion to |E|.
-            errors = measures.of_squares(np.square(effect[0]))
-            errors *= (np.abs(whitened[0]) + radius) / root[0]
+        radius, (rows, sizes, _, pairs) = self._coverage.plain, effect.shape
+        radius = math.sqrt(radius**2 + LIMIT_INFORMATION)
+        root, whitened = (
+            np.ascontiguousarray(each[..., :pairs], effect.dtype).reshape(len(each), -1)
+            for each in (solved.root, solved.whitened)
+        )
+        if sizes == 1:  # Both terms are then in proportion to |E|.
+            errors = measures.of_squares(np.square(effect))
+            errors *= (np.abs(whitened) + radius) / root
             return errors
-        slopes = forward(root, effect)
-        likeliest = np.einsum("srtp,stp->rtp", slopes, whitened)
+        slopes = forward(root, effect.reshape(rows, sizes, -1).swapaxes(0, 1))
+        likeliest = summed(slopes * whitened[:, None])
         errors = measures.of_squares(np.square(likeliest, likeliest))
-        errors += radius * measures.of_squares(np.einsum("s...,s...", slopes, slopes))
+        errors += radius * measures.of_squares(summed(np.square(slopes, slopes)))
         return errors
 
-    def _tightest(self, measures: Indices, chosen: Indices, noise: Scatter | None) -> Floats:
+    def _tight(self, measure: int, chosen: Indices, noise: Scatter | None) -> Floats:
         """With a better λ for each, and with the fault's and the noise's σ in quadrature."""
-        solved, (_, _, threats, pairs) = self._solved, self._effect.shape
-        effect = _picked(self._effect, self._measures.rows[:, measures] * threats * pairs + chosen)
-        effect = effect * self._measures.scales[:, measures]
-        among_all = chosen + chosen // pairs * (solved.score.shape[-1] - pairs)
-        information, root, score = (_picked(each, among_all) for each in solved[:3])
-        radius = noise.radii[measures] if noise else self._coverage.stretched
-        sigma = noise.sigmas[measures] if noise else 0.0
-        weight = _best_weight(effect, forward(root, effect), sigma, radius)
-        root = root_of(information, weight)
-        slopes, whitened = forward(root, effect), forward(root, score)
-        covariances = np.einsum("si...,sj...->ij...", slopes, slopes)
+        solved, (rows, sizes, _, pairs) = self._solved, self._effect.shape
+        picked = self._effect.reshape(rows, sizes, -1)[..., chosen].swapaxes(0, 1)
+        # The score goes with the rows of E, so that one product gives both E·M⁻¹·Eᵀ and E·f̂.
+        terms = self._measures.with_spare_row[measure] @ picked
+        among_all = chosen + chosen // pairs * (solved.score.shape[2] - pairs)
+        root, score = (_picked(each, among_all) for each in (solved.root, solved.score))
+        whole, terms[:, -1] = _sum_of_squares(terms), score
+        slopes = forward(root, terms)
+        # What the links tell of a fault of one size that has the same effect and slope, plus λ.
+        known = whole / (sizes * _sum_of_squares(slopes[:, :-1]) + _TINY)
+        radius = noise.radius if noise else self._coverage.stretched
+        weight: Floats | float = LIMIT_INFORMATION
+        if not lowest(known) > _PLAINLY_SHOWN:
+            weight = _best_weight(known, whole / sizes, noise.sigma if noise else 0.0, radius)
+            slopes = forward(root_of(_picked(solved.information, among_all), weight), terms)
+        products = summed(slopes[:, :, None] * slopes[:, None, :-1])
+        covariances, likeliest = products[:-1], products[-1]
         if noise:
-            covariances += noise.covariances[..., measures]
-        unseen = np.sqrt(radius**2 + weight) * longest(stretched(covariances))
-        tightest: Floats = unseen + length_of(np.einsum("sr...,s...->r...", slopes, whitened))
-        return tightest
+            covariances += noise.covariance
+        unseen = STRETCH * (radius**2 + weight) ** 0.5 * longest(stretched(covariances))
+        tight: Floats = unseen + length_of(likeliest)
+        return tight
 
 
-def _picked(values: Floats, places: Indices) -> Floats:
-    """All the axes but the first count as one."""
-    return values.reshape(len(values), -1).take(places, axis=1)
+def _picked(by_threat: Floats, hypotheses: Indices) -> Floats:
+    return by_threat.reshape(len(by_threat), -1).take(hypotheses, 1)
 
 
-def _best_weight(
-    effect: Floats, slopes: Floats, sigma: Floats | float, radius: Floats | float
-) -> Floats:
-    """The λ that would be best for a fault of one size, with the same effect and slope.
+def _sum_of_squares(terms: Floats) -> Floats:
+    """Over all axes but the last."""
+    total: Floats = np.add.reduce(np.square(terms), (0, 1))
+    return total
+
+
+def _best_weight(known: Floats, whole: Floats, sigma: float, radius: float) -> Floats:
+    """The λ that would be best for a fault of one size, whose effect has the square `whole`.
 
     It must not depend on the innovations, so it goes by the mean of the term |E·f̂|.
     """
-    whole = np.einsum("sr...,sr...", effect, effect) / len(effect)
-    steepness = np.einsum("sr...,sr...", slopes, slopes) + _TINY
-    shown = np.maximum(whole / steepness - LIMIT_INFORMATION, 0.0)
+    shown = np.maximum(known - LIMIT_INFORMATION, 0.0)
     share = 1 / (shown + _WEIGHTS)
     unseen = np.sqrt((radius**2 + _WEIGHTS) * (whole * share + sigma**2))
     seen = _MEAN_OF_SIGMA * np.sqrt(whole * shown) * share

@@ -5,9 +5,11 @@ events, its marks. The fit's own error at the marks then moves every position, s
 depend on the marks as well as on the events that they describe.
 """
 
+import cmath
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +21,7 @@ from firmware_py.navigation.track import Stamp, Track
 from firmware_py.spacetime.layout import EVENT, LAG, PLACE, VALUE
 from firmware_py.spacetime.vectors import IDENTITY, crossing, length, outer, unit
 from protocol.readings import Reading, to_reading, to_seconds
+from protocol.wire.messages import Mark
 
 _POLE = np.diag([0.0, 0.0, 1.0])
 # The mirror image is taken only if it leaves under this share of what the best rotation does.
@@ -35,13 +38,16 @@ class Events(NamedTuple):
 
     @classmethod
     def of(cls, model: Model, stamps: Sequence[Stamp]) -> "Events":
-        orbits = [model.arcs[stamp.arc].orbit for stamp in stamps]
-        since = [stamp.reading - orbit.epoch for stamp, orbit in zip(stamps, orbits, strict=True)]
-        arcs = np.array([stamp.arc for stamp in stamps])
-        elapsed = np.array([to_seconds(each) for each in since])
-        states = model.states(arcs, elapsed)[:, EVENT]
-        times = model.epochs.time[arcs] + elapsed + states[:, LAG, VALUE]
-        return cls(arcs, [o.t + each for o, each in zip(orbits, since, strict=True)], times, states)
+        arcs, t_less_lag, elapsed = [], [], []
+        for arc, reading in stamps:
+            orbit = model.arcs[arc].orbit
+            arcs.append(arc)
+            t_less_lag.append(orbit.t + reading - orbit.epoch)
+            elapsed.append(to_seconds(reading - orbit.epoch))
+        which, since = np.array(arcs), np.array(elapsed)
+        states = model.states(which, since)[:, EVENT]
+        times = model.epochs.time.take(which) + since + states[:, LAG, VALUE]
+        return cls(which, t_less_lag, times, states)
 
     def some(self, chosen: list[int]) -> "Events":
         t_less_lag = [self.t_less_lag[each] for each in chosen]
@@ -49,7 +55,7 @@ class Events(NamedTuple):
 
     def corrected(self, changes: Floats) -> tuple[Floats, list[Reading]]:
         """Their places and times, with the changes that the filter has made to each arc."""
-        best = self.states[..., VALUE] + (self.states @ changes[self.arcs, :, None])[..., 0]
+        best = self.states[..., VALUE] + np.vecdot(self.states, changes.take(self.arcs, 0)[:, None])
         lags = zip(self.t_less_lag, best[:, LAG].tolist(), strict=True)
         return best[:, PLACE], [t + to_reading(lag) for t, lag in lags]
 
@@ -64,11 +70,11 @@ class Quantities(NamedTuple):
     by_event: Floats
 
     @classmethod
-    def of(cls, events: Sequence[Events], by_event: Floats) -> "Quantities":
-        arcs, times, states = (
-            np.concatenate([getattr(each, name) for each in events])
-            for name in ("arcs", "times", "states")
-        )
+    def of(cls, events: Events, by_event: Floats, others: Events | None = None) -> "Quantities":
+        arcs, _, times, states = events
+        if others:
+            arcs, times = np.concatenate((arcs, others.arcs)), np.concatenate((times, others.times))
+            states = np.concatenate((states, others.states))
         values = np.zeros(by_event.shape[1])
         return cls(Rows(values, arcs[:, None], times[:, None], by_event @ states), by_event)
 
@@ -79,11 +85,15 @@ class Quantities(NamedTuple):
 
 
 class Marks:
-    """Events that fix a frame. `by_event` gives the turn and the shift that their errors cause."""
+    """Events that fix a frame. `by_event` gives the turn and the shift that their errors cause.
+
+    What they give has a row for each dimension, and then one for time. In the plane that leaves out
+    z of a position, and x of a turn.
+    """
 
     def __init__(self, model: Model, stamps: Sequence[Stamp]) -> None:
         self.stamps, self.events = stamps, Events.of(model, stamps)
-        self.is_plane = model.forces.dimensions == 2
+        self._dimensions, self.is_plane = model.forces.dimensions, model.forces.dimensions == 2
         place = self.events.states[:, PLACE, VALUE]
         r = length(place)
         stiffness = stiffness_of(place / r).sum(axis=0) + self.is_plane * (IDENTITY - _POLE)
@@ -93,23 +103,26 @@ class Marks:
 
     def gauge(self) -> Quantities:
         """The turn and the shift of the frame that they fix, from the fit's own coordinates."""
-        return Quantities.of([self.events], self.by_event)
+        return Quantities.of(self.events, self._moves)
 
-    def slip_from(self, earlier: "Marks") -> Quantities:
-        """The same from the frame that other marks fix, and after those rows the `gauge`."""
-        from_earlier = np.concatenate([self.by_event, -earlier.by_event])
-        from_fit = np.concatenate([self.by_event, np.zeros_like(earlier.by_event)])
-        return Quantities.of([self.events, earlier.events], np.hstack([from_earlier, from_fit]))
+    def slip_from(self, earlier: "Marks", with_gauge: bool) -> Quantities:
+        """The same from the frame that other marks fix, and after those rows any `gauge`."""
+        by_event = np.concatenate([self._moves, -earlier._moves])
+        if with_gauge:
+            from_fit = np.concatenate([self._moves, np.zeros_like(earlier._moves)])
+            by_event = np.hstack([by_event, from_fit])
+        return Quantities.of(self.events, by_event, earlier.events)
 
     def positions(self, events: Events) -> Quantities:
-        """x, y, z and t of each event in turn, in the frame that the marks fix."""
-        count, size = len(events.arcs), EVENT.stop
-        by_gauge = np.zeros((count, size, size))
-        by_gauge[:, PLACE, PLACE] = crossing(events.states[:, PLACE, VALUE])
-        by_gauge[:, LAG, LAG] = -1.0
-        own = np.eye(count * size).reshape(count * size, count, size).swapaxes(0, 1)
-        by_marks = by_gauge.reshape(-1, size) @ self.by_event
-        return Quantities.of([events, self.events], np.concatenate([own, by_marks]))
+        """The place and t of each event in turn, in the frame that the marks fix."""
+        by_own, by_turn, by_shift = _position_rows(self._dimensions, len(events.arcs))
+        by_gauge = events.states[:, PLACE, VALUE].dot(by_turn) + by_shift
+        by_marks = by_gauge.reshape(-1, EVENT.stop) @ self.by_event
+        return Quantities.of(events, np.concatenate((by_own, by_marks)), self.events)
+
+    @property
+    def _moves(self) -> Floats:
+        return self.by_event[:, -self._dimensions - 1 :]
 
 
 class Alignment(NamedTuple):
@@ -119,14 +132,21 @@ class Alignment(NamedTuple):
     shift: Reading
 
     @classmethod
-    def of(cls, track: Track, marks: Marks, places: Floats, t: Sequence[Reading]) -> "Alignment":
+    def of(cls, track: Track, marks: Marks, given: Sequence[Mark]) -> "Alignment":
         """The one that best gives the marks these directions and times, as Wahba posed it."""
-        own_places, own_t = marks.events.corrected(track.model.changes(track.filter.step))
-        agreement = unit(places).T @ unit(own_places) + marks.is_plane * _POLE
+        own_places, own_t = marks.events.corrected(track.changes)
+        shift = (sum(mark.t for mark in given) - sum(own_t)) // len(given)
+        if marks.is_plane:
+            [(x, y, _)], [mark] = own_places.tolist(), given
+            turn = cmath.rect(1, math.atan2(mark.y, mark.x) - math.atan2(y, x))
+            rows = (turn.real, -turn.imag, 0.0), (turn.imag, turn.real, 0.0), (0.0, 0.0, 1.0)
+            return cls(np.array(rows), shift)
+        places = np.array([(mark.x, mark.y, mark.z) for mark in given])
+        agreement = unit(places).T @ unit(own_places)
         left, sizes, right = np.linalg.svd(agreement)
-        if np.linalg.det(left @ right) < 0 and not _is_mirrored(track.model, sizes, len(t)):
+        if np.linalg.det(left @ right) < 0 and not _is_mirrored(track.model, sizes, len(given)):
             left[:, -1] *= -1
-        return cls(left @ right, (sum(t) - sum(own_t)) // len(t))
+        return cls(left @ right, shift)
 
     @property
     def angle(self) -> float:
@@ -141,6 +161,19 @@ UNMOVED = Alignment(IDENTITY, 0)
 def stiffness_of(directions: Floats) -> Floats:
     """How firmly each direction holds a frame against turning about any axis."""
     return IDENTITY - outer(directions, directions)
+
+
+@cache
+def _position_rows(dimensions: int, count: int) -> tuple[Floats, Floats, Floats]:
+    """For `count` events: how their rows go with each event, and how one's go with the gauge.
+
+    That is by its place times the second of these, plus the third.
+    """
+    rows, size = [*range(dimensions), LAG], EVENT.stop
+    by_own = np.kron(np.eye(count)[:, :, None], np.eye(size)[rows])
+    by_turn, by_shift = np.zeros((3, size, size)), np.zeros((size, size))
+    by_turn[:, PLACE, PLACE], by_shift[LAG, LAG] = crossing(IDENTITY), -1.0
+    return np.asarray(by_own, np.float64), by_turn[:, rows].reshape(3, -1), by_shift[rows].ravel()
 
 
 def _is_mirrored(model: Model, sizes: Floats, count: int) -> bool:

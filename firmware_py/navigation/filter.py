@@ -6,6 +6,7 @@ keeps its digits where P would not: from a guess kilometres off, down to a tenth
 """
 
 from contextlib import suppress
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -50,7 +51,7 @@ class Filter:
         self.count = 0.0
 
     def predict(self, jacobian: Jacobian | Floats, residuals: Floats) -> Prediction:
-        return Prediction(residuals + jacobian @ self.step, jacobian @ self.root)
+        return Prediction(residuals + jacobian.dot(self.step), jacobian.dot(self.root))
 
     def fold(self, prediction: Prediction, noise: tuple[Floats, Floats] | None = None) -> Fold:
         """Takes in rows of unit σ, by Andrews's update of the root.
@@ -62,14 +63,12 @@ class Filter:
         if noise:
             self.widen(noise[0])
             spread = np.hstack([spread, noise[1]])
-        whitener, weights = _whitened(spread)
-        innovations = whitener @ misses
-        lost = np.linalg.inv(np.eye(len(misses)) + whitener) @ weights
-        gain = np.empty((len(self.root), len(misses)))
-        for some in in_blocks(self.root):
-            self.root[some] -= np.matmul(self.root[some], weights.T, gain[some]) @ lost
-        self.step = self.step - gain @ innovations
-        self.chi2 += float(innovations @ innovations)
+        whitener, weights, lost = _whitened(spread)
+        innovations = whitener.dot(misses)
+        gain = self.root @ weights.T
+        subtract_product(self.root, gain, lost)
+        self.step = self.step - gain.dot(innovations)
+        self.chi2 += float(innovations.dot(innovations))
         self.count += len(misses)
         return Fold(whitener, innovations, gain)
 
@@ -90,8 +89,9 @@ class Filter:
         self.root[:] = square
 
     def covariance(self, jacobian: Jacobian) -> Floats:
-        spread = jacobian @ self.root
-        return spread @ spread.T
+        spread = jacobian.dot(self.root)
+        covariance: Floats = spread.dot(spread.T)
+        return covariance
 
     def whitener(self, jacobian: Floats, noise: Floats) -> Floats:
         """Makes the misses of rows independent and of unit σ, without taking them in."""
@@ -104,6 +104,14 @@ def in_blocks(matrix: Floats) -> list[slice]:
     return [slice(first, first + stride) for first in range(0, len(matrix), stride)]
 
 
+def subtract_product(matrix: Floats, left: Floats, right: Floats) -> None:
+    if matrix.nbytes <= _CACHED_BYTES:
+        matrix -= left.dot(right)
+        return
+    for some in in_blocks(matrix):
+        matrix[some] -= left[some] @ right
+
+
 def _square_root(wide: Floats) -> Floats:
     """Cholesky's way is far quicker than QR, but serves only if it keeps enough digits."""
     covariance = wide @ wide.T
@@ -114,13 +122,23 @@ def _square_root(wide: Floats) -> Floats:
     return np.asarray(np.linalg.qr(wide.T, mode="r")).T
 
 
-def _whitened(spread: Floats) -> tuple[Floats, Floats]:
-    """W and W·spread, where W·(I + spread·spreadᵀ)·Wᵀ = I, and W has a positive diagonal."""
-    count, covariance = len(spread), spread @ spread.T
-    if covariance.trace() < _MOST_SQUARED:
-        covariance.flat[:: count + 1] += 1.0
-        whitener = np.asarray(np.linalg.inv(np.linalg.cholesky(covariance)), np.float64)
-        return whitener, whitener @ spread
-    rows = np.linalg.qr(np.vstack([spread.T, np.eye(count)]))[0].T
+def _whitened(spread: Floats) -> tuple[Floats, Floats, Floats]:
+    """W, W·spread and (I + W)⁻¹·W·spread, where W·(I + spread·spreadᵀ)·Wᵀ = I.
+
+    W has a positive diagonal. If it is the inverse of L, then (I + W)⁻¹·W is that of L + I.
+    """
+    count, covariance = len(spread), spread.dot(spread.T)
+    zero_and_one = _zero_and_one(count)
+    if sum(covariance.diagonal().tolist()) < _MOST_SQUARED:
+        inverses = np.linalg.inv(np.linalg.cholesky(covariance + zero_and_one[1]) + zero_and_one)
+        both = inverses.reshape(-1, count).dot(spread)
+        return np.asarray(inverses[0], np.float64), both[:count], both[count:]
+    rows = np.linalg.qr(np.vstack([spread.T, zero_and_one[1]]))[0].T
     rows *= np.copysign(1.0, rows[:, -count:].diagonal())[:, None]
-    return rows[:, -count:], rows[:, :-count]
+    whitener, weights = rows[:, -count:], rows[:, :-count]
+    return whitener, weights, np.linalg.inv(zero_and_one[1] + whitener) @ weights
+
+
+@lru_cache(maxsize=2)
+def _zero_and_one(size: int) -> Floats:
+    return np.multiply.outer([0.0, 1.0], np.eye(size))

@@ -1,8 +1,6 @@
 """Many links at once, as arrays."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -21,20 +19,25 @@ def split(reading: Reading) -> tuple[float, float]:
     return float(whole), fraction / PER_SECOND
 
 
-@dataclass(frozen=True)
 class Links:
     """A column of `table` for each link. Of two rows, the sender's comes first."""
 
-    table: Floats
+    def __init__(self, table: Floats) -> None:
+        self.table = table
+        self.ids: Indices = table[_IDS].astype(np.intp)
 
     @classmethod
-    def of(cls, links: Iterable[Link], heard: float = 0.0) -> "Links":
-        rows = []
-        for link in links:
-            (sent, sent_part), (received, received_part) = split(link.sent), split(link.received)
-            ends = link.sender, link.receiver, sent, received, sent_part, received_part
-            rows.append((*ends, heard, 1.0, 0.0))
-        return cls(np.array(rows, dtype=float).reshape(-1, _FIELDS).T)
+    def of(cls, links: Iterable[Link]) -> "Links":
+        return cls.of_heard((link, 0.0, False) for link in links)
+
+    @classmethod
+    def of_heard(cls, links: Iterable[tuple[Link, float, bool]]) -> "Links":
+        """Each comes with when it was `heard`, and whether it is a later image."""
+        values: list[float] = []
+        for (sender, sent, receiver, received), heard, is_later in links:
+            (sent_whole, sent_part), (whole, part) = split(sent), split(received)
+            values += sender, receiver, sent_whole, whole, sent_part, part, heard, 1.0, is_later
+        return cls(np.fromiter(values, float, len(values)).reshape(-1, _FIELDS).T)
 
     @classmethod
     def join(cls, parts: Iterable["Links"]) -> "Links":
@@ -56,14 +59,15 @@ class Links:
         return self.table.astype("<f8").tobytes()
 
     def __len__(self) -> int:
-        return len(self.table[0])
+        return int(self.table.shape[1])
 
     def __getitem__(self, chosen: Mask | Indices | slice) -> "Links":
         return Links(self.table[:, chosen])
 
-    @cached_property
-    def ids(self) -> Indices:
-        return self.table[_IDS].astype(np.intp)
+    @property
+    def stamps(self) -> Floats:
+        """`whole` and then `fraction`."""
+        return self.table[_WHOLE.start : _FRACTION.stop].reshape(2, 2, -1)
 
     @property
     def whole(self) -> Floats:

@@ -10,9 +10,9 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_py.arrays import Floats, Indices, Mask
+from firmware_py.arrays import Floats, Indices, Mask, is_all, lowest
 from firmware_py.forces.catalogue import Forces
-from firmware_py.navigation.links import Links, split
+from firmware_py.navigation.links import RECEIVED, SENT, Links, split
 from firmware_py.navigation.parameters import Axes, natural_unit
 from firmware_py.spacetime.layout import (
     BY_LAG,
@@ -50,15 +50,14 @@ class Arc:
 
 
 class Epochs(NamedTuple):
-    """By arc: the epoch's reading and t less that reading, both split, t from the origin, and the
-    delay of its arrivals."""
+    """By arc: the epoch's t from the origin, and a `table` that can be picked from in one call.
 
-    whole: Floats
-    fraction: Floats
-    offset_whole: Floats
-    offset_fraction: Floats
+    Its rows are the epoch's reading and t less that reading, both split, then that t again, and
+    last the delay of the arc's arrivals.
+    """
+
     time: Floats
-    delay: Floats
+    table: Floats
 
 
 class Unknown(NamedTuple):
@@ -151,36 +150,38 @@ class Model:
             (*split(o.epoch), *split(o.t - o.epoch), to_seconds(o.t - self.origin), o.delay)
             for o in (arc.orbit for arc in self.arcs)
         ]
-        return Epochs(*np.array(rows).T)
+        table = np.array(rows).T.copy()
+        return Epochs(table[-2], table)
 
     def arcs_of(self, links: Links) -> Indices:
         """The arc at each end of each link, or -1 where there is none."""
         settled, flying = self._present
-        if links.heard.min(initial=math.inf) >= settled:
-            return flying[links.ids]
+        if not len(links) or lowest(links.heard) >= settled:
+            return flying.take(links.ids)
         satellites, since, until = self._spans
         heard = links.heard[:, None]
         owns = (links.ids[:, :, None] == satellites) & (since <= heard) & (heard < until)
         return np.where(owns.any(axis=2), owns.argmax(axis=2), -1)
 
     def covers(self, links: Links) -> Mask:
-        sender, receiver = self.arcs_of(links)
-        covers: Mask = (sender >= 0) & (receiver >= 0)
+        has_arc = self.arcs_of(links) >= 0
+        covers: Mask = has_arc[SENT] & has_arc[RECEIVED]
         return covers
+
+    def covers_all(self, links: Links) -> bool:
+        return is_all(self.arcs_of(links) >= 0)
 
     def covered(self, links: Links) -> Links:
         return links[self.covers(links)]
 
     def states(self, arcs: Indices, elapsed: Floats) -> Floats:
         """`Orbit.at`, for events on any arcs."""
-        orbits = [self.arcs[index].orbit for index in arcs.ravel().tolist()]
-        each = elapsed.ravel().tolist()
         shape = (*arcs.shape, STATE_SIZE, self.forces.width)
-        is_few = arcs.size <= _FEW_EVENTS * len(self.arcs)
-        if not (is_few and all(map(Orbit.covers, orbits, each))):
-            self._follow(arcs, elapsed)
-        if is_few:
-            return states_of(orbits, each).reshape(shape)
+        if arcs.size <= _FEW_EVENTS * len(self.arcs):
+            orbits = [self.arcs[index].orbit for index in arcs.ravel().tolist()]
+            each = elapsed.ravel().tolist()
+            return states_of(orbits, each, lambda: self._follow(arcs, elapsed)).reshape(shape)
+        self._follow(arcs, elapsed)
         states = np.empty(shape)
         for index in set(arcs.ravel().tolist()):
             own = arcs == index
@@ -198,6 +199,13 @@ class Model:
             arcs = slice(None) if unknown.kind == "field" else self.last_arcs[unknown.which]
             basis[arcs, self.forces.column(*unknown), index] = self.unit(unknown)
         return basis
+
+    @cached_property
+    def columns(self) -> Indices:
+        """By arc: which parameter each column of its `basis` stands for."""
+        parameters = np.arange(self.size)
+        shared = np.tile(self.of_unknowns(parameters), (len(self.arcs), 1))
+        return np.hstack([self.by_arc(parameters), shared])
 
     @cached_property
     def to_block(self) -> Floats:
@@ -219,9 +227,7 @@ class Model:
 
     def changes(self, step: Floats) -> Floats:
         """By arc: what a step of the parameters adds to each column's quantity."""
-        changes: Floats = (self.basis[..., : self.block] @ self.by_arc(step)[..., None])[..., 0]
-        if self.unknowns:
-            changes += self.basis[..., self.block :] @ self.of_unknowns(step)
+        changes: Floats = np.vecdot(self.basis, step.take(self.columns)[:, None])
         return changes
 
     def unit(self, unknown: Unknown) -> float:

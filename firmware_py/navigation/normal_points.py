@@ -106,7 +106,7 @@ def _quadrature(x: Floats, counts: Floats, cells: Indices) -> tuple[Floats, Floa
 
 def _make_residuals(model: Model, points: Links, targets: Floats, noise: float) -> bool:
     """Moves the points' arrivals until their residuals are the targets, if that can be done."""
-    if not np.isfinite(points.table).all() or not model.covers(points).all():
+    if not np.isfinite(points.table).all() or not model.covers_all(points):
         return False
     sigma = link_sigma(model, points, noise)
     for _ in range(4):

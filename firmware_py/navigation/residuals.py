@@ -4,15 +4,15 @@ residual = t(receiver, received) - t(sender, sent) - T(r_sender, r_receiver, ang
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from firmware_py.arrays import Floats, Indices, Mask
+from firmware_py.arrays import Floats, Indices, Mask, highest
 from firmware_py.navigation.links import RECEIVED, SENT, Links
 from firmware_py.navigation.model import Model
 from firmware_py.spacetime.layout import BY_CLOCK_STEP, BY_DELAY, EVENT, LAG, PLACE, VALUE
-from firmware_py.spacetime.rays import trace
-from firmware_py.spacetime.vectors import dot, length
+from firmware_py.spacetime.rays import between
 
 # What float64 may leave in a residual: of the readings' fractions, and of the orbits' size.
 _READING_ROUND_OFF = 1e-15
@@ -23,11 +23,11 @@ _MOST_LAG = 3.5
 _MOST_APART = 3.0
 # Round the real Earth orbits are slow to follow, and no link is used from this many radians ago.
 _MOST_BEFORE = 10.0
-_LEAST_SINE = 1e-15
+_SENT_AND_RECEIVED = np.array([[-1.0], [1.0]])
 _WELL_PREDICTED = 5.0  # σ
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Rows:
     """Quantities that each depend on a few events. For links they are residuals, in units of σ.
 
@@ -55,23 +55,16 @@ class Rows:
         return Rows(self.value * weights, self.arcs, self.times, self.gradient * weights[:, None])
 
     def jacobian(self, model: Model) -> Floats:
-        by_event = (self.gradient[:, :, None] @ model.basis[self.arcs])[:, :, 0]
-        count, block = by_event.shape[1], model.block
-        firsts = self.arcs * block + np.arange(0, count * model.size, model.size)
-        places = (firsts[..., None] + np.arange(block)).ravel()
-        sums = np.bincount(places, by_event[..., :block].ravel(), count * model.size)
-        jacobian = sums.reshape(count, model.size).astype(float, copy=False)
-        if model.unknowns:
-            jacobian[:, -len(model.unknowns) :] = by_event[..., block:].sum(axis=0)
-        return jacobian
+        by_block, count = self.gradient[:, :, None] @ model.basis.take(self.arcs, 0), len(self)
+        places = model.columns.take(self.arcs, 0) + row_starts(count, model.size)
+        sums = np.bincount(places.ravel(), by_block.ravel(), count * model.size)
+        return sums.reshape(count, model.size).astype(float, copy=False)
 
 
-def _elapsed_on(model: Model, links: Links, arcs: Indices) -> Floats:
-    """Each reading, counted from its arc's epoch."""
-    elapsed: Floats = (links.whole - model.epochs.whole[arcs]) + (
-        links.fraction - model.epochs.fraction[arcs]
-    )
-    return elapsed
+@lru_cache(maxsize=32)
+def row_starts(count: int, length: int) -> Indices:
+    """A column of where each row begins in a flat array."""
+    return np.arange(0, count * length, length)[:, None]
 
 
 def link_sigma(model: Model, links: Links, noise: float) -> Floats:
@@ -81,54 +74,44 @@ def link_sigma(model: Model, links: Links, noise: float) -> Floats:
 
 def linearise(model: Model, links: Links, noise: float) -> Rows:
     """The residuals of links that the model covers: NaN for one that it cannot predict."""
-    arcs = model.arcs_of(links)
-    if not len(links):
+    arcs, count = model.arcs_of(links), len(links)
+    if not count:
         return Rows(np.zeros(0), arcs, np.zeros((2, 0)), np.zeros((2, 0, model.forces.width)))
-    elapsed, delay = _elapsed_on(model, links, arcs), model.epochs.delay[arcs[RECEIVED]]
+    epochs, stamps = model.epochs.table.take(arcs, 1), links.stamps
+    since, delay = stamps - epochs[:2], epochs[-1, RECEIVED]
+    elapsed = since[0] + since[1]
     elapsed[RECEIVED] -= delay
-    absurd = _is_absurd(model, arcs, elapsed)
-    elapsed[:, absurd] = 0.0
+    if (absurd := _absurd(model, arcs, elapsed)) is not None:
+        elapsed[:, absurd] = 0.0
     events = model.states(arcs, elapsed)[:, :, EVENT]
-    place, lag = events[:, :, PLACE, VALUE], events[:, :, LAG, VALUE]
+    lag = events[:, :, LAG, VALUE]
+    rays = between(model.metric, events[:, :, PLACE, VALUE], links.image)
+    t = stamps + epochs[2:4]  # Whole seconds and the rest, which are subtracted apart.
+    t[1] += lag
+    apart = t[:, RECEIVED] - t[:, SENT]
+    residual = apart[0] + apart[1] - rays.time - delay
+    if absurd is not None:
+        residual[absurd] = np.nan
 
-    r = length(place)
-    radial = place / r
-    cosine = dot(radial[SENT], radial[RECEIVED])
-    # At each end, the way toward the other, in the plane that they span with the centre.
-    toward = radial[::-1] - cosine * radial
-    sine = length(toward[SENT])
-    angle, way = np.arctan2(sine, cosine)[:, 0], 1 - 2 * links.image
-    swept = 2 * np.pi * links.image + way * angle
-    rays = trace(model.metric, r[SENT, :, 0], r[RECEIVED, :, 0], swept)
-    whole, fraction = (
-        links.whole + model.epochs.offset_whole[arcs],
-        links.fraction + model.epochs.offset_fraction[arcs],
-    )
-    small = fraction + lag
-    residual = (whole[RECEIVED] - whole[SENT]) + (small[RECEIVED] - small[SENT]) - rays.time
-    residual -= delay
-    residual[absurd] = np.nan
-
-    by_r = np.array([rays.by_r_from, rays.by_r_to])[..., None]
-    by_angle = (way * rays.by_angle)[:, None] / np.maximum(sine, _LEAST_SINE)
-    by_event = np.empty((2, len(links), 1, EVENT.stop))
-    by_event[:, :, 0, PLACE] = by_angle / r * toward - by_r * radial
-    by_event[SENT, :, 0, LAG], by_event[RECEIVED, :, 0, LAG] = -1.0, 1.0
+    by_event = np.empty((2, count, 1, EVENT.stop))
+    np.negative(rays.by_place, by_event[:, :, 0, PLACE])
+    by_event[:, :, 0, LAG] = _SENT_AND_RECEIVED
     gradient = (by_event @ events)[:, :, 0]
-    gradient[RECEIVED, :, model.forces.field_columns] -= rays.by_field
-    gradient[RECEIVED, :, BY_DELAY] = gradient[RECEIVED, :, BY_CLOCK_STEP]
+    if rays.by_field is not None:
+        gradient[RECEIVED, :, model.forces.field_columns] -= rays.by_field
+    by_arrival = gradient[RECEIVED, :, BY_DELAY] = gradient[RECEIVED, :, BY_CLOCK_STEP]
 
     # The noise is on the arrival's reading, which redshift and Doppler shift scale.
-    weight = -1 / (gradient[RECEIVED, :, BY_CLOCK_STEP] * link_sigma(model, links, noise))
-    times = model.epochs.time[arcs] + elapsed + lag
-    return Rows(residual * weight, arcs, times, gradient * weight[:, None])
+    weight = -1 / (by_arrival * link_sigma(model, links, noise))
+    return Rows(residual * weight, arcs, epochs[-2] + elapsed + lag, gradient * weight[:, None])
 
 
-def _is_absurd(model: Model, arcs: Indices, elapsed: Floats) -> Mask:
+def _absurd(model: Model, arcs: Indices, elapsed: Floats) -> Mask | None:
     """Readings so far out that following an orbit to them would be long work for nothing."""
-    far, near = np.abs(elapsed).max(axis=0), _MOST_APART * model.timescale
-    if far.max() < near:
-        return np.zeros(len(far), dtype=bool)
+    near = _MOST_APART * model.timescale
+    if highest(np.abs(elapsed)) < near:
+        return None
+    far = np.abs(elapsed).max(axis=0)
     times = model.epochs.time[arcs] + elapsed
     apart = np.abs(times[RECEIVED] - times[SENT]) - near
     lagging = min(_MOST_LAG * model.metric.alpha / min(a.orbit.r for a in model.arcs), 0.75)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_py.arrays import Floats, Indices
+from firmware_py.arrays import Floats, Indices, highest, is_all
 from firmware_py.navigation.carry import Carry
 from firmware_py.navigation.filter import Filter, Fold, Prediction
 from firmware_py.navigation.links import RECEIVED
@@ -42,6 +42,15 @@ class Stamp(NamedTuple):
     reading: Reading
 
 
+class _Correction(NamedTuple):
+    """What follows from a `step` of the filter. `moved` is its size in each orbit's parameters."""
+
+    step: Floats
+    changes: Floats
+    moved: Floats
+    curvature: float
+
+
 class Track:
     """A filter about a model. With no `wander` it is the least-squares fit of its links.
 
@@ -52,6 +61,7 @@ class Track:
         self.model, self.filter, self.spans, self.wander = model, known, spans, wander
         self._weight = 0.0
         self._predicted: tuple[Rows, Jacobian, Prediction] | None = None
+        self._correction: _Correction | None = None
 
     @classmethod
     def for_rows(cls, model: Model, rows: Rows) -> "Track":
@@ -73,7 +83,12 @@ class Track:
     @property
     def now(self) -> float:
         """The time of the latest link."""
-        return float(self.spans[1].max())
+        return highest(self.spans[1])
+
+    @property
+    def changes(self) -> Floats:
+        """By arc: what the filter adds to each column's quantity."""
+        return self._corrected().changes
 
     @property
     def freedom(self) -> int:
@@ -96,13 +111,16 @@ class Track:
 
     def surprises(self, rows: Rows) -> Floats:
         """The misses in units of their own σ. Never NaN."""
-        surprises = np.divide(*self.misses(rows))
-        return np.where(np.isfinite(surprises), surprises, np.inf)
+        surprises: Floats = np.divide(*self.misses(rows))
+        if not is_all(is_finite := np.isfinite(surprises)):
+            surprises[~is_finite] = np.inf
+        return surprises
 
     def absorb(self, rows: Rows) -> tuple[Jacobian, Fold]:
         """Gives the rows' Jacobian, and what they did to the filter."""
         self.extend_spans(rows)
-        self.drift_to(self.now)
+        if self.wander:
+            self.drift_to(self.now)
         jacobian, prediction = self._predict(rows)
         self._predicted = None
         by_arrival = rows.gradient[RECEIVED, :, BY_CLOCK_STEP]
@@ -119,7 +137,7 @@ class Track:
             fold = fold._replace(whitener=fold.whitener * weights)
         else:
             fold = self.filter.fold(prediction)
-        self._weight += float(by_arrival @ by_arrival)
+        self._weight += float(by_arrival.dot(by_arrival))
         return jacobian, fold
 
     def drift_to(self, time: float) -> None:
@@ -130,8 +148,9 @@ class Track:
             self._predicted = None
 
     def extend_spans(self, rows: Rows) -> None:
-        np.minimum.at(self.spans[0], rows.arcs.ravel(), rows.times.ravel())
-        np.maximum.at(self.spans[1], rows.arcs.ravel(), rows.times.ravel())
+        arcs, times = rows.arcs.ravel(), rows.times.ravel()
+        np.minimum.at(self.spans[0], arcs, times)
+        np.maximum.at(self.spans[1], arcs, times)
 
     def end_arc(self, satellite: int, heard: float) -> None:
         """Leaves out the satellite's links from uptime `heard` on. It keeps what it has learnt."""
@@ -174,7 +193,7 @@ class Track:
 
     def curvature(self) -> float:
         """The length that the linear model leaves out, of a position or a link."""
-        return float(self._moved().max()) ** 2 * self.model.radius
+        return self._corrected().curvature
 
     def is_linear(self) -> bool:
         """Whether the fit is still close enough to the model that it is linearised about."""
@@ -254,17 +273,20 @@ class Track:
             self._predicted = rows, jacobian, self.filter.predict(jacobian, rows.value)
         return self._predicted[1:]
 
-    def _moved(self) -> Floats:
-        """How far the step takes each arc from the model, as a share of its radius."""
-        steps = np.abs(self.model.by_arc(self.filter.step)[:, : self.model.state_size])
-        steps[:, TIME] = 0
-        moved: Floats = TRUST * steps.max(axis=1)
-        return moved
+    def _corrected(self) -> _Correction:
+        model, step = self.model, self.filter.step
+        if self._correction is None or self._correction.step is not step:
+            moved = np.abs(model.by_arc(step)[:, : model.state_size])
+            moved[:, TIME] = 0
+            curvature = (TRUST * highest(moved)) ** 2 * model.radius
+            self._correction = _Correction(step, model.changes(step), moved, curvature)
+        return self._correction
 
     def _own_variances(self, wander: Wander, rows: Rows, clock_times: Floats) -> Floats:
         """Of each link, given the parameters. While a guess is rough, curvature counts as noise."""
         radii = self.model.by_arc(self.filter.root)[:, RADIUS]
-        loose = 3 * TRUST**2 * np.vecdot(radii, radii) + self._moved() ** 2
+        moved = self._corrected().moved.max(axis=1)
+        loose = TRUST**2 * (3 * np.vecdot(radii, radii) + np.square(moved))
         curvature = loose[rows.arcs].sum(axis=0) * self.model.radius
         curved = np.square(curvature * rows.gradient[RECEIVED, :, BY_LAG])
         variances: Floats = wander.noise.link_excess + wander.variances(rows, clock_times) + curved

@@ -29,7 +29,7 @@ def held_at(watched: Watched, t: float) -> dict[int, Held]:
     if not len(arcs) or time < track.now - rules.refit_interval:
         return {}
     elapsed, states = track.states_at(arcs, np.full(len(arcs), time), _TOLERANCE)
-    best = states[..., VALUE] + (states @ model.changes(track.filter.step)[arcs, :, None])[..., 0]
+    best = states[..., VALUE] + (states @ track.changes[arcs, :, None])[..., 0]
     late = model.epochs.time[arcs] + elapsed + best[:, LAG] - time
     back = late / -states[:, LAG, BY_CLOCK_STEP]
     places = published(model, best[:, PLACE] - back[:, None] * best[:, VELOCITY]) * rules.c

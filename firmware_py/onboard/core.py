@@ -86,10 +86,11 @@ class Onboard:
         """
         self._intake.is_paired |= partner is not None
         broadcast = self._answer(clock, with_forecast=self._config.field.dimensions > 2)
-        signal = self._intake.signal(clock, partner, self._navigator.rules)
-        if isinstance(broadcast, Position):
-            return replace(signal, datum=broadcast.datum, operating=True), broadcast
-        return replace(signal, datum=self._frame.newest), broadcast
+        operating = isinstance(broadcast, Position)
+        datum = broadcast.datum if isinstance(broadcast, Position) else self._frame.newest
+        return self._intake.signal(
+            clock, partner, self._navigator.rules, datum, operating
+        ), broadcast
 
     def locate(self, clock: Reading) -> Broadcast:
         """Checks and fits the new links, and gives the position at `clock`, or a halt."""
@@ -266,7 +267,7 @@ class Onboard:
             period=watched.rules.period,
             c=c,
             alpha=c * metric.alpha,
-            surface_radius=float(self._config.field.surface_radius),
+            surface_radius=watched.rules.surface_radius,
             term_k=metric.k / c**metric.n,
             term_n=metric.n,
             ties=fix.ties,

@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from protocol.wire.messages import Datum, Mark, Ties
 
@@ -35,6 +35,13 @@ def name_of(datum: Datum) -> tuple[int, int, int]:
 def precedence(datum: Datum) -> tuple[int, int, int]:
     """The later datum wins, and so does the longer-lived of two frames."""
     return datum.serial, -datum.anchor, datum.frame
+
+
+def later_than(own: Datum | None, datums: Iterable[Datum]) -> list[Datum]:
+    """Those that take precedence over it, the latest first."""
+    if own:
+        datums = (d for d in datums if d.serial >= own.serial and precedence(d) > precedence(own))
+    return sorted(datums, key=precedence, reverse=True)
 
 
 def slip_at(datum: Datum, r: float) -> float:

@@ -53,8 +53,7 @@ def _arrays(watched: Watched) -> list[Floats]:
     arrays = [track.filter.step, track.spans, track.wander.clock_times]
     for bank in watched.monitor.banks:
         arrays += [bank.absorbed, bank.threats.onsets, bank.threats.shares]
-        for tests in bank.tests.values():
-            arrays += [tests.products, tests.scores, tests.forgiven]
+        arrays += [bank.tests.products, bank.tests.scores, bank.tests.forgiven]
     return arrays
 
 

@@ -15,7 +15,7 @@ from firmware_py.integrity.rules import Rules
 from firmware_py.integrity.watched import Watched
 from firmware_py.navigation.parameters import TRUST
 from firmware_py.navigation.track import Stamp
-from firmware_py.onboard.datums import name_of, precedence, slip_at
+from firmware_py.onboard.datums import later_than, name_of, precedence, slip_at
 from firmware_py.onboard.following import Following
 from firmware_py.onboard.journal import Journal
 from firmware_py.onboard.survey import OwnFix, Survey
@@ -178,17 +178,18 @@ class Frame:
         is_alone = not (current and following.has_company(current.datum))
         memory = CONTACT_PERIODS * at.rules.period if is_alone else at.rules.datum_interval
         following.forget(at.now - memory)
-        shared = following.shared()
-        if at.cross_checks and is_alone and shared:
+        shared = following.shared() if at.cross_checks else set()
+        if is_alone and shared:
             current = None
         own = current.datum if current else None
-        is_settled = following.is_settled(own)
-        for datum in sorted(self.known, key=precedence, reverse=True):
-            if current and precedence(datum) <= precedence(current.datum):
-                break
+        for datum in later_than(own, self.known):
             is_hearsay = at.cross_checks and datum not in shared
             is_leap = own is None or _leaps(own, datum)
-            if is_hearsay and is_leap and (is_settled or datum.serial > _HIGHEST_SERIAL):
+            if (
+                is_hearsay
+                and is_leap
+                and (following.is_settled(own) or datum.serial > _HIGHEST_SERIAL)
+            ):
                 continue
             if not (fix := _fix(survey, event, datum, at, with_forecast)):
                 continue

@@ -12,7 +12,7 @@ from firmware_py.onboard.tree import Tree, Verdict
 from firmware_py.onboard.uptime import Uptime
 from protocol.files.config import Config
 from protocol.readings import Reading, to_reading
-from protocol.wire.messages import Link, Signal
+from protocol.wire.messages import Datum, Link, Signal
 
 _MAX_WAITING_LINKS = 4096
 # With fewer satellites, a link that needed two witnesses would too often lack the second.
@@ -38,6 +38,8 @@ class Intake:
     @property
     def cross_checks(self) -> bool:
         """Whether there are enough satellites to take no one's word for what another said."""
+        if self.tree.size < _FEWEST_TO_CROSS_CHECK:
+            return False
         heard = self.tree.in_contact(self.uptime.now - self._config.fit.lookback)
         return len(heard) >= _FEWEST_TO_CROSS_CHECK
 
@@ -50,12 +52,14 @@ class Intake:
         now = self.uptime.now
         is_sound = link.sender != link.receiver and len(self._waiting) < _MAX_WAITING_LINKS
         verdict = self.tree.merge(link, now) if is_sound else Verdict.NONSENSE
-        if verdict is not Verdict.DUPLICATE:
-            self._journal.count(verdict.value)
-        if verdict in (Verdict.NEW, Verdict.LATER_IMAGE):
-            self._waiting.append((link, now, verdict is Verdict.LATER_IMAGE))
         if verdict is Verdict.NEW:
+            self._waiting.append((link, now, False))
             self._relay.add(link, now)
+        elif verdict is Verdict.LATER_IMAGE:
+            self._waiting.append((link, now, True))
+        elif verdict is Verdict.DUPLICATE:
+            return verdict
+        self._journal.count(verdict.value)
         return verdict
 
     def is_stray(self, arrival: Link, period: float) -> bool:
@@ -99,21 +103,25 @@ class Intake:
         for liar in self._hearsay.liars(now, 2 * news, rules.lookback):
             self.name_liar(liar, "false links")
         waiting, self._waiting = self.burns.sift(self._waiting), []
-        links = Links.of(link for link, _, _ in waiting)
-        links.heard[:] = [heard for _, heard, _ in waiting]
-        links.image[:] = [is_later for _, _, is_later in waiting]
-        return links
+        return Links.of_heard(waiting)
 
     def news(self, period: float) -> float:
         """How long a link takes to reach everybody, with one partner a period."""
         return news_periods(self.tree.size) * period
 
-    def signal(self, clock: Reading, partner: int | None, rules: Rules) -> Signal:
+    def signal(
+        self,
+        clock: Reading,
+        partner: int | None,
+        rules: Rules,
+        datum: Datum | None,
+        operating: bool,
+    ) -> Signal:
         """To all, it mirrors the generations behind this event. To one partner, what that lacks."""
         own, since, self._last_tick = self._config.id, self._last_tick, self.uptime.now
         burns = self.burns.to_tell(clock, self.uptime.now, rules)
         if partner is None:
             links = self.tree.generations(own, clock, self._config.links.generations, since)
-            return Signal(own, clock, links, burns=burns)
+            return Signal(own, clock, links, datum, operating, (), burns)
         lacked = self._relay.lacked_by(partner, rules.news)
-        return Signal(own, clock, lacked, heard=self._relay.heard(), burns=burns)
+        return Signal(own, clock, lacked, datum, operating, self._relay.heard(), burns)

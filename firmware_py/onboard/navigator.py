@@ -26,7 +26,7 @@ from firmware_py.integrity.rules import Rules
 from firmware_py.integrity.solution import CALM, Solution
 from firmware_py.integrity.watched import Watched
 from firmware_py.jobs import FAILED_TRIAL, Job
-from firmware_py.navigation.links import RECEIVED, Links
+from firmware_py.navigation.links import Links
 from firmware_py.navigation.model import Model
 from firmware_py.navigation.noise import MOST_LINK_EXCESS
 from firmware_py.navigation.window import Window
@@ -176,11 +176,12 @@ class Navigator:
 
     def take(self, links: Links) -> None:
         for first in range(0, len(links), _LINKS_AT_ONCE):
-            some, watched = links[first : first + _LINKS_AT_ONCE], self.watched
+            some = links if len(links) <= _LINKS_AT_ONCE else links[first : first + _LINKS_AT_ONCE]
+            watched = self.watched
             if watched and self.alarm and not self.rules.excludes(watched.model):
                 watched = None
-            covered = watched.model.covers(some) if watched else np.zeros(len(some), dtype=bool)
-            if not covered.all():
+            if not (watched and watched.model.covers_all(some)):
+                covered = watched.model.covers(some) if watched else np.zeros(len(some), dtype=bool)
                 self._keep_unchecked(some[~covered], watched)
                 some = some[covered]
             if watched and len(some := self.quarantine.admitted(watched, some)):
@@ -199,9 +200,11 @@ class Navigator:
         self._note_own_links(screening.passed)
         self._journal.count("outliers", screening.outliers)
         self._journal.count("second_images", screening.second_images)
-        for index in np.flatnonzero(links.ids[RECEIVED] == self.rules.config.id).tolist():
-            if math.isfinite(miss := float(screening.surprises[index])):
-                self.surprises[int(links.ids[0, index])] = miss
+        for sender, receiver, miss in zip(
+            *links.ids.tolist(), screening.surprises.tolist(), strict=True
+        ):
+            if receiver == self.rules.config.id and math.isfinite(miss):
+                self.surprises[sender] = miss
         if self.rules.excludes(watched.model):
             self._exclude(watched, screening.fault)
         elif screening.fault:
@@ -218,9 +221,10 @@ class Navigator:
 
     def _note_own_links(self, links: Links) -> None:
         """One that it sent may come back by relay long after, and then vouches for nothing."""
-        own = self.rules.config.id
-        fresh = links.ids[RECEIVED] == own if self.rules.news else links.touching(own)
-        self.last_own_link = float(links.heard[fresh].max(initial=self.last_own_link))
+        own, counts_sent = self.rules.config.id, not self.rules.news
+        for sender, receiver, heard in zip(*links.ids.tolist(), links.heard.tolist(), strict=True):
+            if receiver == own or (counts_sent and sender == own):
+                self.last_own_link = max(self.last_own_link, heard)
 
     def _raise_alarm(self, cause: str, is_slow: bool = False) -> None:
         if self.watched and not self.alarm:

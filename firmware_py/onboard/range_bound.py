@@ -22,7 +22,7 @@ _HIGHEST_USER = 100e3
 def range_errors(rules: Rules, ends: Events) -> tuple[Floats, list[Measure], float]:
     """What adds a row Δt + n·Δx for each event to their errors, each one's measure, and γ."""
     places, size = ends.states[:, PLACE, VALUE], EVENT.stop
-    reach = (float(rules.config.field.surface_radius) + _HIGHEST_USER) / rules.c
+    reach = (rules.surface_radius + _HIGHEST_USER) / rules.c
     cone = math.asin(min(reach / float(length(places).min()), 1.0))
     rows, measures = len(places) * size, []
     along = np.zeros((len(places), len(places), size))

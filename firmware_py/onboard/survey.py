@@ -11,28 +11,19 @@ from numpy.polynomial import polynomial
 
 from firmware_py.arrays import Floats
 from firmware_py.integrity.evidence import Doubt
-from firmware_py.integrity.measures import Measure, Measures
+from firmware_py.integrity.measures import Measures, errors_of, moves_of
 from firmware_py.integrity.watched import Watched
-from firmware_py.navigation.alignment import UNMOVED, Alignment, Events, Marks
+from firmware_py.navigation.alignment import UNMOVED, Alignment, Events, Marks, Quantities
 from firmware_py.navigation.model import Model
 from firmware_py.navigation.track import Stamp
 from firmware_py.onboard import datums
 from firmware_py.onboard.marking import choose_marks, fewest_marks
 from firmware_py.onboard.range_bound import range_errors
-from firmware_py.spacetime.layout import EVENT, LAG, PLACE, VALUE
+from firmware_py.spacetime.layout import PLACE, VALUE
 from firmware_py.spacetime.vectors import length, unit
 from protocol.readings import Reading, to_reading, to_seconds
 from protocol.wire.messages import MAX_FORECAST_TERMS, Datum, Forecast, Mark, RangeBound, Ties
 
-# |Δx| + c|Δt|, of an event and of the end of its forecast.
-_ERRORS = [Measure(first, first + LAG) for first in (0, EVENT.stop)]
-_PRESENT, _BOTH_ENDS = Measures(_ERRORS[:1], EVENT.stop), Measures(_ERRORS, 2 * EVENT.stop)
-# The turn and the shift of a frame, from one other and from a second.
-_MOVES = [
-    part for each in _ERRORS for part in (Measure(each.space, None), Measure(None, each.time))
-]
-_GAUGE = Measures(_MOVES[:2], EVENT.stop)
-_SLIP, _SLIP_AND_GAUGE = Measures(_MOVES[:2], 2 * EVENT.stop), Measures(_MOVES, 2 * EVENT.stop)
 FORECAST_PERIODS = 3
 # Where a forecast is held against the orbit, as shares of its span. The last is its end.
 _FORECAST_POINTS = (1 - np.cos(np.linspace(0, np.pi, MAX_FORECAST_TERMS + 5)[1:])) / 2
@@ -73,26 +64,28 @@ class Survey:
 
     def marks(self, datum: Datum) -> Marks | None:
         """None unless the track has links round each of them."""
-        if datum not in self._marks:
-            watched, given = self.watched, datums.marks_of(datum)
-            fewest = fewest_marks(watched.model)
-            if len(given) < fewest or (fewest == 1 and len(given) > 1):
+        if (known := self._marks.get(datum)) is not None:
+            return known
+        watched, given = self.watched, datums.marks_of(datum)
+        fewest = fewest_marks(watched.model)
+        if len(given) < fewest or (fewest == 1 and len(given) > 1):
+            return None
+        stamps = []
+        for mark in given:
+            stamp = watched.track.find(mark.satellite, mark.reading, watched.rules.period)
+            if stamp is None:
                 return None
-            stamps = []
-            for mark in given:
-                stamp = watched.track.find(mark.satellite, mark.reading, watched.rules.period)
-                if stamp is None:
-                    return None
-                stamps.append(stamp)
-            with suppress(np.linalg.LinAlgError):  # Marks in one line fix no frame.
-                self._marks[datum] = Marks(watched.model, stamps)
+            stamps.append(stamp)
+        with suppress(np.linalg.LinAlgError):  # Marks in one line fix no frame.
+            self._marks[datum] = Marks(watched.model, stamps)
         return self._marks.get(datum)
 
     def doubt(self, datum: Datum, doubts: Sequence[Doubt]) -> float:
         """How far the clocks may have stepped, unseen, since the datum's marks."""
-        marks, origin = self._marks[datum], self.watched.model.origin
-        earliest = float(marks.events.times.min())
-        return sum(doubt.size for doubt in doubts if to_seconds(doubt.t - origin) > earliest)
+        if not doubts:
+            return 0.0
+        times, origin = self._marks[datum].events.times, self.watched.model.origin
+        return sum(each.size for each in doubts if to_seconds(each.t - origin) > times.min())
 
     def fix(self, event: Stamp, datum: Datum, with_forecast: bool, on_trust: bool) -> OwnFix | None:
         if (marks := self.marks(datum)) is None or self.belies(datum):
@@ -105,12 +98,13 @@ class Survey:
         )
         places, t = self._coordinates(events, self._alignment(datum))
         ends = events.some([0, -1]) if ahead else events
-        errors, measures, cone = marks.positions(ends), _BOTH_ENDS if ahead else _PRESENT, None
+        errors, cone = marks.positions(ends), None
+        measures = errors_of(len(ends.arcs), watched.model.forces.dimensions)
         if ahead and watched.model.forces.earth:
             mixing, of_ranges, cone = range_errors(watched.rules, ends)
-            errors, measures = errors.mixed(mixing), Measures([*_ERRORS, *of_ranges], len(mixing))
+            errors, measures = errors.mixed(mixing), Measures([*measures.each, *of_ranges])
         lengths = watched.bounds(errors, measures, float(events.times[0]))
-        bounds = (c * (lengths + watched.track.curvature())).tolist()
+        bounds = [c * (each + watched.track.curvature()) for each in lengths]
         bound, forecast, ranges = bounds[0], None, None
         if ahead:
             lags = [to_seconds(each - t[0] - s) for each, s in zip(t[1:], ahead, strict=True)]
@@ -130,11 +124,11 @@ class Survey:
 
     def belies(self, datum: Datum) -> bool:
         """Whether the track shows that its marks have another shape, or that its ties are false."""
-        if datum not in self._is_belied and (marks := self.marks(datum)):
-            self._is_belied[datum] = _is_misshapen(datum, marks) or (
+        if (is_belied := self._is_belied.get(datum)) is None and (marks := self.marks(datum)):
+            is_belied = self._is_belied[datum] = _is_misshapen(datum, marks) or (
                 bool(self.watched.model.forces.earth) and self._tied(datum).is_belied
             )
-        return self._is_belied.get(datum, False)
+        return bool(is_belied)
 
     def first(self, serial: int) -> Datum | None:
         """Starts a frame in the fit's own coordinates."""
@@ -155,17 +149,14 @@ class Survey:
             return None
         earlier, moved = self._marks[parent], self._alignment(parent)
         inherited = self.ties(parent)
-        measures = _SLIP_AND_GAUGE if inherited else _SLIP
-        slip, gauge = np.split(
-            watched.bounds(marks.slip_from(earlier), measures, watched.track.now), [2]
-        )
+        angle, time, *gauge = self._moves(marks.slip_from(earlier, with_gauge=bool(inherited)))
         lasted = abs(float(marks.events.times.mean() - earlier.events.times.mean()))
-        angle, time = (slip + np.array([rules.hidden_turn(watched.model, lasted), doubt])).tolist()
+        angle, time = angle + rules.hidden_turn(watched.model, lasted), time + doubt
         angle += watched.track.curvature() / watched.model.radius
         ties = None
         if inherited:
             # A sum of slips would soon be far worse than the filter's own idea of the GCRS.
-            ties, own = Ties(inherited.angle + angle, inherited.time + time), self._to_gcrs(gauge)
+            ties, own = Ties(inherited.angle + angle, inherited.time + time), self._to_gcrs(*gauge)
             own = own._replace(time=own.time + sum(each.size for each in doubts))
             if own.angle <= ties.angle and own.time <= ties.time:
                 angle, time = angle + moved.angle, time + abs(to_seconds(moved.shift))
@@ -175,9 +166,13 @@ class Survey:
         )
 
     def _alignment(self, datum: Datum) -> Alignment:
-        given = datums.marks_of(datum)
-        places = np.array([(mark.x, mark.y, mark.z) for mark in given])
-        return Alignment.of(self.watched.track, self._marks[datum], places, [m.t for m in given])
+        return Alignment.of(self.watched.track, self._marks[datum], datums.marks_of(datum))
+
+    def _moves(self, of_frame: Quantities) -> list[float]:
+        """Bounds on a turn and on a shift, for each pair of them that the rows hold."""
+        watched, dimensions = self.watched, self.watched.model.forces.dimensions
+        measures = moves_of(len(of_frame.rows) // (dimensions + 1), dimensions)
+        return watched.bounds(of_frame, measures, watched.track.now)
 
     def _tied(self, datum: Datum) -> _Tied:
         if datum not in self._ties:
@@ -191,11 +186,11 @@ class Survey:
 
     def _own_ties(self, marks: Marks) -> Ties:
         """Of a frame that gives the marks the coordinates that the filter does."""
-        return self._to_gcrs(self.watched.bounds(marks.gauge(), _GAUGE, self.watched.track.now))
+        return self._to_gcrs(*self._moves(marks.gauge()))
 
-    def _to_gcrs(self, gauge: Floats) -> Ties:
+    def _to_gcrs(self, angle: float, time: float) -> Ties:
         """Adds to the bounds on a frame's turn and shift what no link could have shown."""
-        watched, (angle, time) = self.watched, gauge.tolist()
+        watched = self.watched
         lasted = abs(to_seconds(watched.model.origin) + watched.track.now)
         turn, shift = watched.rules.hidden_start(watched.model)
         return Ties(angle + turn + watched.rules.hidden_turn(watched.model, lasted), time + shift)
@@ -210,8 +205,8 @@ class Survey:
 
     def _coordinates(self, events: Events, moved: Alignment) -> tuple[Floats, list[Reading]]:
         track = self.watched.track
-        places, times = events.corrected(track.model.changes(track.filter.step))
-        places = published(track.model, places @ moved.rotation.T) * self.watched.rules.c
+        places, times = events.corrected(track.changes)
+        places = published(track.model, places.dot(moved.rotation.T)) * self.watched.rules.c
         return places, [t + moved.shift for t in times]
 
 
@@ -219,7 +214,9 @@ def published(model: Model, places: Floats) -> Floats:
     """The radius of the GCRS is Schwarzschild's less GM/c², and the plane has no z at all."""
     if model.forces.earth:
         return places * (1 - model.metric.alpha / 2 / length(places))
-    return np.where(np.arange(3) < model.forces.dimensions, places, 0.0)
+    places = places.copy()
+    places[..., model.forces.dimensions :] = 0.0
+    return places
 
 
 def _is_misshapen(datum: Datum, marks: Marks) -> bool:

@@ -1,6 +1,7 @@
 """The generation tree, kept as its distinct links."""
 
 import math
+from bisect import bisect_left, bisect_right
 from collections import deque
 from collections.abc import Iterable
 from enum import Enum
@@ -15,6 +16,7 @@ _RESET_RUN = 3
 # An id that the configuration does not list must keep turning up before it is believed.
 _STRANGER_LINKS = 8
 _INTERVALS = 15
+_NEAR = 0.9
 _MOST_LATE_PERIODS = 16
 # More satellites than this cannot all link with each other in every period.
 _MOST_ALL_LINKED = 12
@@ -53,13 +55,25 @@ class _Channel:
 
     def remember(self, link: Link, heard: float, since: float) -> None:
         """Forgets the links that were heard before `since`, or that are too many."""
-        self.known[link] = heard
-        while len(self.known) > _FEWEST_REMEMBERED:
-            oldest, then = next(iter(self.known.items()))
-            if len(self.known) <= _REMEMBERED and then >= since:
+        known = self.known
+        known[link] = heard
+        while len(known) > _FEWEST_REMEMBERED:
+            oldest = next(iter(known))
+            if len(known) <= _REMEMBERED and known[oldest] >= since:
                 break
-            del self.known[oldest]
+            del known[oldest]
             self.forgotten = max(oldest.sent, self.forgotten or oldest.sent)
+
+
+def _regular(steps: list[float]) -> float | None:
+    """The median of sorted steps, if over two thirds of them are near it."""
+    usual = steps[len(steps) // 2]
+    low, high = sorted((usual * _NEAR, usual / _NEAR))
+    return (
+        usual
+        if 3 * (bisect_right(steps, high) - bisect_left(steps, low)) > 2 * len(steps)
+        else None
+    )
 
 
 class Tree:
@@ -87,11 +101,9 @@ class Tree:
         if self._by_sender and not self._is_timed:
             self._period, self._is_timed = median_high(self._by_sender), True
             # Near a black hole, Doppler shifts leave only one of a pair's two clocks regular.
-            for steps in (
-                zip(*self._by_channel, strict=True) if self.size <= _MOST_ALL_LINKED else ()
-            ):
-                usual = median_high(steps)
-                if 3 * sum(math.isclose(s, usual, rel_tol=0.1) for s in steps) > 2 * len(steps):
+            clocks = zip(*self._by_channel, strict=True) if self.size <= _MOST_ALL_LINKED else ()
+            for steps in clocks:
+                if (usual := _regular(sorted(steps))) is not None:
                     self._period = usual
                     break
         return self._period
@@ -111,20 +123,23 @@ class Tree:
         )
 
     def merge(self, link: Link, now: float) -> Verdict:
-        if not self._believes(link.sender, link, now) & self._believes(link.receiver, link, now):
+        sender, sent, receiver, _ = link
+        if not self._believes(sender, link, now) & self._believes(receiver, link, now):
             return Verdict.STRANGER
-        channel = self._channels.get((link.sender, link.receiver))
+        channel = self._channels.get((sender, receiver))
         if channel is None:
-            channel = self._channels[link.sender, link.receiver] = _Channel()
+            channel = self._channels[sender, receiver] = _Channel()
         verdict = channel.judge(link)
-        if verdict is Verdict.BACKWARDS and self._has_gone_back(link):
-            return self.merge(link, now)
-        self._has_images |= verdict is Verdict.LATER_IMAGE
-        if verdict in (Verdict.NEW, Verdict.LATER_IMAGE):
-            channel.remember(link, now, now - _REMEMBERED * (self._period or math.inf))
-        if verdict is Verdict.NEW and (channel.newest is None or link.sent > channel.newest.sent):
-            self._time_signal(link, channel.newest)
-            channel.newest = link
+        if verdict is Verdict.NEW:
+            if channel.newest is None or sent > channel.newest.sent:
+                self._time_signal(link, channel.newest)
+                channel.newest = link
+        elif verdict is Verdict.LATER_IMAGE:
+            self._has_images = True
+        else:
+            has_gone_back = verdict is Verdict.BACKWARDS and self._has_gone_back(link)
+            return self.merge(link, now) if has_gone_back else verdict
+        channel.remember(link, now, now - _REMEMBERED * (self._period or math.inf))
         return verdict
 
     def is_late(self, link: Link, clock: Reading | None) -> bool:
@@ -197,8 +212,8 @@ class Tree:
         if last is None or link.sent > last:
             self._last_sent[link.sender] = link.sent
             self._too_old.pop(link.sender, None)
-        if last is not None and link.sent > last:
-            self._by_sender.append(to_seconds(link.sent - last))
+            if last is not None:
+                self._by_sender.append(to_seconds(link.sent - last))
         if before:
             steps = link.sent - before.sent, link.received - before.received
             self._by_channel.append((to_seconds(steps[0]), to_seconds(steps[1])))

@@ -7,7 +7,8 @@ import platform
 _KEPT_FREE, _MAPPED_FROM = -1, -3
 # Above the scratch arrays of an ordinary update, which would be slow to map each time.
 _LARGE_BYTES = 2**21
-_PACKETS_BETWEEN_TRIMS = 32
+# What is given back is slow to fault in again, and holes come with the hours and not with packets.
+_SECONDS_BETWEEN_TRIMS = 480.0
 
 
 class Heap:
@@ -18,14 +19,14 @@ class Heap:
     """
 
     def __init__(self) -> None:
-        self._packets = 0
+        self._trimmed = 0.0
         self._glibc = ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
         if self._glibc:
             self._glibc.mallopt(_MAPPED_FROM, _LARGE_BYTES)
             self._glibc.mallopt(_KEPT_FREE, 4 * _LARGE_BYTES)
 
-    def tend(self) -> None:
-        """Call after each packet."""
-        self._packets += 1
-        if self._glibc and self._packets % _PACKETS_BETWEEN_TRIMS == 0:
+    def tend(self, clock: float) -> None:
+        """Call often, with the satellite's clock in seconds. That may leap either way."""
+        if self._glibc and abs(clock - self._trimmed) >= _SECONDS_BETWEEN_TRIMS:
+            self._trimmed = clock
             self._glibc.malloc_trim(0)

@@ -52,6 +52,8 @@ class Refusals:
         self._tick += 1
         oldest = self._tick - _REMEMBERED_TICKS
         self._runs = {sender: run for sender, run in self._runs.items() if run.tick >= oldest}
+        if not any(run.refusal for run in self._runs.values()):
+            return ""
         for refusal, advice in _OF_SOME.items():
             fewest = _REPEATS_IN_A_ROW if refusal == REPLAYED else 1
             senders = sorted(

@@ -13,6 +13,7 @@ from firmware_py.runtime.station import Station
 from firmware_py.runtime.store import Store
 from firmware_py.runtime.watchdog import Watchdog
 from protocol.errors import InputError
+from protocol.readings import to_seconds
 from protocol.wire.messages import Event
 
 
@@ -94,10 +95,10 @@ class Service:
             self._send(answer)
             if self.store and self.store.due:
                 self.store.checkpoint()
-            self._heap.tend()
             self.watchdog.beat()
             if self._stopping:
                 return
+        self._heap.tend(to_seconds(self.station.clock))
 
     def _receive(self, port: Port) -> bytes:
         try:

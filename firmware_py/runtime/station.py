@@ -307,9 +307,10 @@ class Station:
         health = self._onboard.telemetry(clock)
         self.state = health.state
         self.events.extend(health.events)
-        events = (*self._unsent_events, *health.events)
-        self._unsent_events.clear()
-        health = replace(health, counters={**self.counters, **health.counters}, events=events)
+        if self.counters or self._unsent_events:
+            events = (*self._unsent_events, *health.events)
+            health = replace(health, counters={**self.counters, **health.counters}, events=events)
+            self._unsent_events.clear()
         try:
             return encode(health)
         except ValueError:  # A fit that has diverged has no χ² to send.

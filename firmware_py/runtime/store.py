@@ -68,8 +68,9 @@ class Store:
 
     def secure_datum(self) -> None:
         """Call before the answer is sent: a restart might not invent the same datum."""
-        if self._station.datum != self._datum:
-            self._datum = self._station.datum
+        datum, last = self._station.datum, self._datum
+        if datum is not last and datum != last:
+            self._datum = datum
             self._write(self._station.memo(), sync=True)
 
     @property
@@ -78,8 +79,10 @@ class Store:
 
         Ticks measure the time, and not the clock, which may leap. Each counts for at least 1 s.
         """
-        earned = self._ticks * max(self._station.period, 1) * _CHECKPOINT_BYTES_PER_SECOND
-        is_time = self._ticks >= _FEWEST_TICKS_PER_CHECKPOINT and earned >= self._state_bytes
+        is_time = self._ticks >= _FEWEST_TICKS_PER_CHECKPOINT and (
+            self._ticks * max(self._station.period, 1) * _CHECKPOINT_BYTES_PER_SECOND
+            >= self._state_bytes
+        )
         return (
             (is_time and not self._station.is_busy)
             or self._bytes >= max(_JOURNAL_BYTES, self._state_bytes)

@@ -2,7 +2,7 @@
 
 import bisect
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -29,7 +29,7 @@ Vector = tuple[float, ...]
 _MAX_RADIANS = 1000
 _BACKWARDS, _FORWARDS = -1, 1
 _MANY_READINGS = 100
-_DEGREES = np.arange(motion.ORDER)
+_DEGREES = np.arange(motion.ORDER, dtype=float)
 
 
 @dataclass(frozen=True)
@@ -96,11 +96,6 @@ class Orbit:
         place, velocity = tuple(values[PLACE]), tuple(values[VELOCITY])
         return replace(self, epoch=epoch, t=t, place=place, velocity=velocity)
 
-    def covers(self, elapsed: float) -> bool:
-        """Whether it has been integrated that far already."""
-        edges = self._panels.edges
-        return edges[0] <= elapsed <= edges[-1] and len(edges) > 1
-
     @cached_property
     def _panels(self) -> "_Panels":
         return _Panels(self)
@@ -117,12 +112,28 @@ def follow(orbits: Sequence[Orbit], earliest: float, latest: float) -> None:
         _grow(short, _FORWARDS)
 
 
-def states_of(orbits: Sequence[Orbit], elapsed: Sequence[float]) -> Floats:
-    """`Orbit.at` for one reading of each orbit, which for a handful is quicker than by arrays."""
-    placed = (orbit._panels.place(each, orbit) for orbit, each in zip(orbits, elapsed, strict=True))
-    angles, series = zip(*placed, strict=True)
-    states: Floats = np.cos(np.array(angles)[:, None, None] * _DEGREES) @ np.array(series)
-    return states.reshape(len(angles), STATE_SIZE, -1)
+def states_of(
+    orbits: Sequence[Orbit], elapsed: Sequence[float], extend: Callable[[], None] | None = None
+) -> Floats:
+    """`Orbit.at` for one reading of each orbit, which for a handful is quicker than by arrays.
+
+    `extend` is called first if an orbit has to be integrated further, to do that for many at once.
+    """
+    angles, pieces = [], []
+    for orbit, each in zip(orbits, elapsed, strict=True):
+        panels = orbit._panels
+        edges = panels.edges
+        if not (panels.pieces and edges[0] <= each <= edges[-1]):
+            if extend:
+                extend()
+            extend = None
+            follow([orbit], each, each)
+        start, length, series = panels.pieces[bisect.bisect(edges, each, 1, len(edges) - 1) - 1]
+        x = (each - start) * (2 / length) - 1
+        angles.append(math.acos(x) if -1 < x < 1 else math.pi * (x < 0))
+        pieces.append(series)
+    terms = np.cos(np.multiply.outer(angles, _DEGREES))
+    return np.array(list(map(np.ndarray.dot, terms, pieces))).reshape(len(angles), STATE_SIZE, -1)
 
 
 class _Panels:
@@ -157,14 +168,6 @@ class _Panels:
             states[inside] = self._sum_series(panel, elapsed[inside])
         return states
 
-    def place(self, elapsed: float, orbit: Orbit) -> tuple[float, Floats]:
-        """The angle whose multiples' cosines weigh the terms, and the series."""
-        edges = self.edges
-        if not edges[0] < elapsed < edges[-1]:
-            follow([orbit], elapsed, elapsed)
-        start, length, series = self.pieces[bisect.bisect(edges, elapsed, 1, len(edges) - 1) - 1]
-        return math.acos(min(max((elapsed - start) * (2 / length) - 1, -1.0), 1.0)), series
-
     def _sum_series(self, panel: int, elapsed: Floats) -> Floats:
         start, length, series = self.pieces[panel]
         x = np.minimum(np.maximum((elapsed - start) * (2 / length) - 1, -1.0), 1.0)
@@ -175,7 +178,8 @@ class _Panels:
 def _chebyshev(x: Floats) -> Floats:
     """T_n(x), with a column for each n. For many x a recurrence costs less than the cosines."""
     if len(x) < _MANY_READINGS:
-        return np.cos(np.arccos(x)[:, None] * _DEGREES)
+        cosines: Floats = np.cos(np.arccos(x)[:, None] * _DEGREES)
+        return cosines
     terms, known = np.empty((motion.ORDER, len(x))), 1
     terms[0], terms[1] = 1.0, x
     while (more := min(known, motion.ORDER - 1 - known)) > 0:

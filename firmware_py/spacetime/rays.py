@@ -13,8 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_py.arrays import Floats
+from firmware_py.arrays import Floats, lowest
 from firmware_py.spacetime.metric import Metric
+from firmware_py.spacetime.vectors import dot, length
 
 # The series leaves out about 4·(α/d)² of the time of a ray that passes d from the centre, and
 # k·rⁿ of it. Below these limits, both are under round-off.
@@ -30,6 +31,8 @@ _Rule = tuple[Floats, Floats]
 _ROUGH, _FINE = (((x + 1) / 2, w / 2) for x, w in map(np.polynomial.legendre.leggauss, (10, 48)))
 # With more rays than this, it pays to take the first steps by the rough rule.
 _FEW_RAYS = 40
+_LEAST_SINE = 1e-15
+_FROM_AND_TO = np.array([-1.0, 1.0])[:, None, None]
 
 
 class Rays(NamedTuple):
@@ -45,6 +48,14 @@ class Rays(NamedTuple):
     by_field: Floats
 
 
+class Flights(NamedTuple):
+    """As `Rays`, with derivatives by the place of each end. `by_field` is None if negligible."""
+
+    time: Floats
+    by_place: Floats
+    by_field: Floats | None
+
+
 class _Chord(NamedTuple):
     length: Floats
     impact: Floats
@@ -55,15 +66,33 @@ class _Chord(NamedTuple):
 def trace(metric: Metric, r_from: Floats, r_to: Floats, angle: Floats) -> Rays:
     """The rays that sweep `angle` ≥ 0. Up to π that is the first image, and to 2π the second."""
     chord = _chord(r_from, r_to, angle)
-    closest = np.where(chord.z_from * chord.z_to < 0, chord.impact, np.minimum(r_from, r_to))
-    weak = bool((WEAK_FIELD * closest > metric.alpha).all() and (angle < np.pi).all())
-    if weak and metric.k:
-        largest = np.maximum(closest**metric.n, np.maximum(r_from, r_to) ** metric.n)
-        weak = bool((abs(metric.k) * largest < _WEAK_TERM).all())
-    if weak:
-        return _first_order(metric, r_from, r_to, chord)
+    r, z = np.array([r_from, r_to]), np.array([chord.z_from, chord.z_to])
+    if not ((angle < np.pi).all() and _is_weak(metric, r, z)):
+        with np.errstate(all="ignore"):
+            return _exact(metric, r_from, r_to, angle)
+    time = _first_order(metric, r, z, chord.length)
+    by_field = np.zeros((len(time), len(metric.powers)))
+    return Rays(time, -chord.z_from / r_from, chord.z_to / r_to, chord.impact, by_field)
+
+
+def between(metric: Metric, places: Floats, image: Floats) -> Flights:
+    """The rays from `places[0]` to `places[1]`. `image` is 0 for a first, and 1 for a second."""
+    r, line = np.sqrt(np.vecdot(places, places)), places[1] - places[0]
+    distance = np.sqrt(np.vecdot(line, line))
+    line /= distance[:, None]
+    z = np.vecdot(places, line)
+    if not np.count_nonzero(image) and _is_weak(metric, r, z):
+        return Flights(_first_order(metric, r, z, distance), _FROM_AND_TO * line, None)
+    radial = places / r[..., None]
+    cosine = dot(*radial)
+    # At each end, the way toward the other, in the plane that they span with the centre.
+    toward = radial[::-1] - cosine * radial
+    sine, way = length(toward[0]), 1 - 2 * image
     with np.errstate(all="ignore"):
-        return _exact(metric, r_from, r_to, angle)
+        rays = _exact(metric, r[0], r[1], 2 * np.pi * image + way * np.arctan2(sine, cosine)[:, 0])
+    by_r = np.array([rays.by_r_from, rays.by_r_to])[..., None]
+    by_angle = (way * rays.by_angle)[:, None] / np.maximum(sine, _LEAST_SINE)
+    return Flights(rays.time, by_r * radial - by_angle / r[..., None] * toward, rays.by_field)
 
 
 def _chord(h_from: Floats, h_to: Floats, angle: Floats) -> _Chord:
@@ -74,13 +103,24 @@ def _chord(h_from: Floats, h_to: Floats, angle: Floats) -> _Chord:
     return _Chord(length, product * np.sin(angle) / length, z_from, z_from + length)
 
 
-def _first_order(metric: Metric, r_from: Floats, r_to: Floats, chord: _Chord) -> Rays:
-    """Shapiro's delay. The derivatives are those of flat space, which is right to α/d."""
-    cos_from, cos_to = chord.z_from / r_from, chord.z_to / r_to
-    radii = r_from + r_to
-    delay = np.log((radii + chord.length) / (radii - chord.length)) - (cos_to - cos_from) / 2
-    by_field = np.zeros((len(r_from), len(metric.powers)))
-    return Rays(chord.length + metric.alpha * delay, -cos_from, cos_to, chord.impact, by_field)
+def _is_weak(metric: Metric, r: Floats, z: Floats) -> bool:
+    """Whether Shapiro's delay serves for all the chords whose two ends have this r and z."""
+    nearest = np.minimum(np.maximum(z[0], 0.0), z[1])
+    squares = np.square(r[0]) + (nearest - z[0]) * (nearest + z[0])
+    if squares.size and not lowest(squares) * WEAK_FIELD**2 > metric.alpha**2:
+        return False
+    if not metric.k:
+        return True
+    largest = np.maximum(squares ** (metric.n / 2), r.max(axis=0) ** metric.n)
+    return bool((abs(metric.k) * largest < _WEAK_TERM).all())
+
+
+def _first_order(metric: Metric, r: Floats, z: Floats, distance: Floats) -> Floats:
+    """The time with Shapiro's delay. Its derivatives are those of flat space, to a part in α/d."""
+    cosines, radii = z / r, r[0] + r[1]
+    delay = np.log((radii + distance) / (radii - distance)) + 0.5 * (cosines[0] - cosines[1])
+    time: Floats = distance + metric.alpha * delay
+    return time
 
 
 def _exact(metric: Metric, r_from: Floats, r_to: Floats, angle: Floats) -> Rays:

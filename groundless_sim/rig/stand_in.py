@@ -1,7 +1,6 @@
 """A stand-in for a satellite: it relays as the firmware does, and spends nothing on navigation."""
 
 from collections import Counter
-from dataclasses import replace
 
 from firmware_py.integrity.rules import Rules
 from firmware_py.onboard.frame import Frame
@@ -59,7 +58,7 @@ class StandIn:
         intake.is_paired |= partner is not None
         rules = Rules(self._config, self._period, intake.news(self._period) * intake.is_paired)
         intake.new_links(rules)  # Nobody fits them, and they must not pile up.
-        signal = replace(intake.signal(clock, partner, rules), datum=self._frame.newest)
+        signal = intake.signal(clock, partner, rules, self._frame.newest, operating=False)
         return Turn(clock, True, signal, signal_frame=self._packet(signal) if self._packet else b"")
 
     def settle(self) -> None:

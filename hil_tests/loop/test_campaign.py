@@ -63,8 +63,8 @@ def test_a_small_campaign_begun_on_the_cores_and_ended_on_dask_misleads_nobody(
 
 
 def test_without_the_fault_term_the_campaign_finds_misleading_broadcasts(tmp_path, monkeypatch):
-    def noise_alone(_, rows, jacobian, measures, noise, now):
-        return noise.largest.copy()
+    def noise_alone(_, rows, jacobian, measures, noises, now):
+        return [noise.largest for noise in noises]
 
     monkeypatch.setattr(Monitor, "largest_errors", noise_alone)
     result, scores = campaign(tmp_path, CREEP, 1, "--jobs", 1)

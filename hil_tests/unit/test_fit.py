@@ -11,7 +11,7 @@ import pytest
 
 from firmware_py.integrity import rules as rules_module
 from firmware_py.integrity import worst_case
-from firmware_py.integrity.measures import Measure, Measures
+from firmware_py.integrity.measures import errors_of
 from firmware_py.integrity.rules import Rules
 from firmware_py.integrity.watched import Watched
 from firmware_py.jobs import finish
@@ -26,7 +26,6 @@ from firmware_py.navigation.track import Stamp, Track
 from firmware_py.onboard.admission import admit
 from firmware_py.onboard.almanac import Almanac
 from firmware_py.onboard.outage import Outage
-from firmware_py.spacetime.layout import LAG
 from firmware_py.spacetime.orbit import states_of
 from groundless_sim.world.world import World
 from hil_tests.support.replays import LOOKBACK, short_black_hole, short_earth
@@ -68,10 +67,9 @@ def last_offset(found, rules, rows=None, datum_age=None):
     watched = finish(Watched.build(found.model, rules, rows or found.rows))
     model, now = watched.model, found.links.latest_reading(0)
     marks = Marks(model, [Stamp(0, now - to_reading(datum_age or 10 * rules.period))])
-    event, changes = Events.of(model, [Stamp(0, now)]), model.changes(watched.track.filter.step)
+    event, changes = Events.of(model, [Stamp(0, now)]), watched.track.changes
     [(x, y, _)], [(mark_x, mark_y, _)] = (e.corrected(changes)[0] for e in (event, marks.events))
-    measures = Measures([Measure(0, LAG)], LAG + 1)
-    [bound] = watched.bounds(marks.positions(event), measures, float(event.times[0]))
+    [bound] = watched.bounds(marks.positions(event), errors_of(1, 2), float(event.times[0]))
     return Offset(math.hypot(x, y), math.atan2(y, x) - math.atan2(mark_y, mark_x), bound), watched
 
 

@@ -19,8 +19,7 @@ heap, before = Heap(), megabytes()
 arrays = [np.ones(size) for _ in range(100) for size in (100_000, 10_000)]
 del arrays[::2]
 held = megabytes() - before
-for _ in range(100):
-    heap.tend()
+heap.tend(-600.0)
 print(held, megabytes() - before)
 """
 

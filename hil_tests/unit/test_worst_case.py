@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 
+from firmware_py.integrity import worst_case
 from firmware_py.integrity.coverage import coverage
 from firmware_py.integrity.matched import MatchedTests
 from firmware_py.integrity.measures import Measure, Measures, longest
 from firmware_py.integrity.pairs import Pairs
 from firmware_py.integrity.worst_case import Exposure, Scatter
 
-ERROR, ONE_ONSET = Measures([Measure(0, 3)], 4), Pairs(np.zeros(1))
+ERROR, ONE_ONSET = Measures([Measure(0, 3)]), Pairs(np.zeros(1))
 LINKS, DRAWS, CHANCE = 12, 300, 0.2
 
 
@@ -17,20 +18,19 @@ def measured(errors):
     return np.linalg.norm(errors[:, :3], axis=1) + np.abs(errors[:, 3])
 
 
-def drawn_tests(signature, innovations):
-    """Each draw is a threat of its own, with one onset."""
-    tests = MatchedTests(len(innovations), signature.shape[1], 1)
-    tests.products[:] = signature.T @ signature
-    tests.scores[..., 0] = innovations @ signature
+def matched(signature, innovations):
+    """One threat, with one onset."""
+    tests = MatchedTests({signature.shape[1]: 1}, 1)
+    tests.add(signature[..., None], innovations)
     return tests
 
 
-def bounds(tests, effect, covariance):
-    threats, sizes, _ = tests.scores.shape
-    effects = np.broadcast_to(effect.T[..., None, None], (sizes, 4, threats, 1))
-    exposure = Exposure(tests.solved(ONE_ONSET), effects, ERROR, coverage(CHANCE, sizes))
-    noise = Scatter.of(ERROR.covariances(covariance), [coverage(CHANCE, 4)])
-    return exposure.tightened(np.array([0]), np.ones((1, threats), dtype=bool), noise)[0]
+def bound(tests, effect, covariance, measures=ERROR, measure=0):
+    [solved], (plain, tight) = tests.solved(ONE_ONSET), coverage(CHANCE, 4)
+    exposure = Exposure(solved, effect[..., None, None], measures, coverage(CHANCE, len(effect.T)))
+    own = measures.covariances(covariance)[..., measure, None]
+    [sigma] = longest(own)
+    return exposure.tightened(measure, Scatter(own, sigma, tight, plain * sigma), 0.0).error
 
 
 @pytest.mark.parametrize("sizes", [1, 3])
@@ -44,59 +44,80 @@ def test_the_bound_fails_no_more_often_than_stated_and_is_not_far_too_wide(stren
         information = signature.T @ signature + 4 * np.eye(sizes)
         blindest = np.linalg.eig(np.linalg.solve(information, effect.T @ effect))
         fault = blindest.eigenvectors[:, blindest.eigenvalues.argmax()].real
-        tests = drawn_tests(signature, signature @ fault + rng.normal(size=(DRAWS, LINKS)))
+        drawn = signature @ fault + rng.normal(size=(DRAWS, LINKS))
         errors = measured(effect @ fault + rng.normal(size=(DRAWS, 4)) @ root.T)
-        shares.append(errors / bounds(tests, effect, root @ root.T))
+        shares.append(errors / [bound(matched(signature, v), effect, root @ root.T) for v in drawn])
     assert (np.array(shares) > 1).mean(axis=1).max() < CHANCE
     assert np.median(shares) > 0.4
 
 
 def test_forgiving_calms_the_test_and_leaves_the_bound():
     signature, effect = np.full((LINKS, 1), 10.0), np.ones((4, 1))
-    tests = drawn_tests(signature, signature.T / 3)
-    before = bounds(tests, effect, 1e-6 * np.eye(4))
-    tests.forgive(ONE_ONSET, 19.0)
-    assert tests.statistics(ONE_ONSET) == pytest.approx(19.0)
-    assert bounds(tests, effect, 1e-6 * np.eye(4)) == before
+    tests = matched(signature, signature[:, 0] / 3)
+    before = bound(tests, effect, 1e-6 * np.eye(4))
+    tests.forgive(ONE_ONSET, [19.0])
+    assert tests.statistics(ONE_ONSET)[0].item() == pytest.approx(19.0)
+    assert bound(tests, effect, 1e-6 * np.eye(4)) == before
 
 
-def test_a_blend_is_tested_as_its_own_signature_would_be():
+def test_each_hypothesis_of_each_family_is_tested_as_its_own_signature_would_be():
     rng = np.random.default_rng(1)
-    shown, innovations = rng.normal(size=(LINKS, 3, 3)), rng.normal(size=LINKS)
-    tests, pairs = MatchedTests(1, 3, 3), Pairs(np.array([2.0, 0.0, 1.0]), blends=3)
+    shown, innovations = rng.normal(size=(LINKS, 3 * 2 + 4, 3)), rng.normal(size=LINKS)
+    tests, pairs = MatchedTests({3: 2, 1: 4}, 3), Pairs(np.array([2.0, 0.0, 1.0]), blends=3)
     tests.add(shown, innovations)
-    statistics = np.square(tests.solved(pairs).whitened).sum(axis=0)[0]
-    assert len(statistics) == 6 + 2 * 3
-    for signature, statistic in zip(pairs.mixed(shown).T, statistics, strict=True):
-        score, information = signature @ innovations, signature @ signature.T + 4 * np.eye(3)
-        assert statistic == pytest.approx(score @ np.linalg.solve(information, score))
+    by_threat = np.concatenate(tests.statistics(pairs))
+    assert by_threat.shape == (2 + 4, 6 + 2 * 3)
+    for sizes, statistics in zip(
+        [[0, 2, 4], [1, 3, 5], [6], [7], [8], [9]], by_threat, strict=True
+    ):
+        for weights, statistic in zip(pairs.mixed(np.eye(3)).T, statistics, strict=True):
+            signature = shown[:, sizes] @ weights
+            information = signature.T @ signature + 4 * np.eye(len(sizes))
+            score = innovations @ signature
+            assert statistic == pytest.approx(score @ np.linalg.solve(information, score))
 
 
 @pytest.mark.parametrize("lengths", [(1, 1, 1), (1, 1, 0), (1, 0, 0), (0, 0, 0), (3e-13, 2e-13, 0)])
 def test_the_longest_error_of_a_place_is_the_longest_axis(lengths):
     axes = np.linalg.qr(np.random.default_rng(2).normal(size=(3, 3)))[0] * lengths
-    covariances = Measures([Measure(0, None)], 3).covariances(axes @ axes.T)
+    covariances = Measures([Measure(0, None)]).covariances(axes @ axes.T)
     assert longest(covariances) == pytest.approx(max(lengths), rel=1e-6, abs=1e-140)
+
+
+@pytest.mark.parametrize("dimensions", [2, 3])
+def test_no_direction_has_a_longer_error_and_one_comes_close(dimensions):
+    rng = np.random.default_rng(4)
+    roots = rng.normal(size=(50, dimensions + 1, 4)) * 10 ** rng.uniform(-2, 0, (50, 1, 4))
+    ways = rng.normal(size=(20_000, dimensions))
+    ways = np.column_stack([ways / np.linalg.norm(ways, axis=1)[:, None], np.ones(len(ways))])
+    found = np.linalg.norm(ways @ roots, axis=2).max(axis=1)
+    limits = longest(np.einsum("pik,pjk->ijp", roots, roots))
+    assert (found <= limits).all()
+    assert (limits < 1.1 * found).all()
 
 
 def test_the_hypotheses_that_are_due_use_no_later_onset():
     onsets = np.array([5.0, 1.0, 9.0, 3.0, 7.0])
     pairs = Pairs(onsets, blends=2)
-    is_due = ~pairs.mixed(np.eye(5))[onsets > 5].any(axis=0)
-    assert is_due[: pairs.count_by(5.0)].all()
-    assert not is_due[pairs.count_by(5.0) :].any()
+    every = pairs.mixed(np.eye(5))
+    assert (pairs.mixed(np.eye(5), 5.0) == every[:, ~every[onsets > 5].any(axis=0)]).all()
 
 
 def test_measures_that_share_rows_are_each_bounded_as_if_alone():
     rng = np.random.default_rng(3)
-    signature, effect = rng.normal(size=(LINKS, 3)), rng.normal(size=(3, 5, 1, 1))
-    solved = drawn_tests(signature, rng.normal(size=(1, LINKS))).solved(ONE_ONSET)
+    effect, tests = (
+        rng.normal(size=(5, 3)),
+        matched(rng.normal(size=(LINKS, 3)), rng.normal(size=LINKS)),
+    )
     each = [Measure(0, 3), Measure(0, 4, 0.2), Measure(0, None), Measure(None, 4)]
+    for index, (one, rows) in enumerate(zip(each, (4, 5, 3, 5), strict=True)):
+        alone = bound(tests, effect[:rows], np.eye(rows) / 9, Measures([one]))
+        assert bound(tests, effect, np.eye(5) / 9, Measures(each), index) == pytest.approx(alone)
 
-    def bounded(some):
-        measures, owed = Measures(some, 5), np.ones((len(some), 1), dtype=bool)
-        noise = Scatter.of(measures.covariances(np.eye(5) / 9), [coverage(CHANCE, 4)] * len(some))
-        exposure = Exposure(solved, effect, measures, coverage(CHANCE, 3))
-        return exposure.tightened(np.arange(len(some)), owed, noise)[:, 0]
 
-    assert bounded(each) == pytest.approx([bounded([one])[0] for one in each])
+@pytest.mark.parametrize("sigma", [0.0, 1e-3, 1.0, 1e3])
+@pytest.mark.parametrize("chance", [0.2, 1e-7, 1e-30])
+def test_for_a_fault_that_shows_plainly_no_other_weight_is_better(chance, sigma):
+    known = worst_case._PLAINLY_SHOWN * np.geomspace(1, 1e12, 50)
+    best = worst_case._best_weight(known, np.ones(50), sigma, coverage(chance, 4).stretched)
+    assert (best == 4).all()

@@ -14,7 +14,7 @@ import msgpack
 
 from protocol.files.capture import unconverted
 from protocol.files.gzipped import PIECE_BYTES, other_compression
-from protocol.wire.unpacking import unpack
+from protocol.wire.packing import unpack
 
 CHECKPOINT_VERSION = 1
 _MAX_STATE_BYTES = 256_000_000

@@ -6,12 +6,10 @@ A frame's content is a version byte, a flags byte, the msgpack body and any seal
 from collections import Counter
 from typing import NamedTuple
 
-import msgpack
-
-from protocol.wire.frames import Deframer, to_frame
+from protocol.wire.frames import Deframer, sole_content, to_frame
 from protocol.wire.messages import Message, Position, Signal, Telemetry
+from protocol.wire.packing import pack, unpack
 from protocol.wire.schema import SCHEMA
-from protocol.wire.unpacking import unpack
 
 WIRE_VERSION = 2
 SEAL_BYTES = 24
@@ -58,7 +56,7 @@ def is_signed(content: bytes) -> bool:
 
 def to_body(message: Message) -> bytes:
     name = type(message).__name__.lower()
-    return msgpack.packb({"type": name, **SCHEMA[name].pack(message)})
+    return pack({"type": name, **SCHEMA[name].pack(message)})
 
 
 class Decoder:
@@ -78,6 +76,8 @@ class Decoder:
 
     def unwrap(self, payload: bytes) -> list[Decoded]:
         """What an Arrival's payload holds. Damage there is counted here too."""
+        if (content := sole_content(payload)) is not None:
+            return [Decoded(message, content)] if (message := self._read(content)) else []
         decoder = Decoder(self.counters)
         found = decoder.feed_frames(payload)
         decoder.finish()

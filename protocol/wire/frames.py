@@ -4,6 +4,7 @@ The delimiter never occurs inside a frame, so damage costs only the frames that 
 finds the damage, and the start byte and the length tell which kind it was.
 """
 
+import struct
 import zlib
 from collections import Counter
 
@@ -15,8 +16,8 @@ _ESCAPE = b"\x7d"
 _ESCAPED_DELIMITER = b"\x7d\x5e"
 _ESCAPED_ESCAPE = b"\x7d\x5d"
 _START = ord("G")
-_HEAD_BYTES = 3
-_CRC_BYTES = 4
+_HEAD, _CRC = struct.Struct(">BH"), struct.Struct(">I")
+_HEAD_BYTES, _CRC_BYTES = _HEAD.size, _CRC.size
 _OVERHEAD_BYTES = _HEAD_BYTES + _CRC_BYTES
 MAX_ESCAPED_BYTES = 2 * (MAX_CONTENT_BYTES + _OVERHEAD_BYTES)
 
@@ -24,8 +25,8 @@ MAX_ESCAPED_BYTES = 2 * (MAX_CONTENT_BYTES + _OVERHEAD_BYTES)
 def to_frame(content: bytes) -> bytes:
     if len(content) > MAX_CONTENT_BYTES:
         raise ValueError(f"{len(content)} bytes are past a frame's cap of {MAX_CONTENT_BYTES}")
-    covered = bytes([_START]) + len(content).to_bytes(2, "big") + content
-    checked = covered + _crc(covered)
+    covered = _HEAD.pack(_START, len(content)) + content
+    checked = covered + _CRC.pack(zlib.crc32(covered))
     escaped = checked.replace(_ESCAPE, _ESCAPED_ESCAPE).replace(DELIMITER, _ESCAPED_DELIMITER)
     return DELIMITER + escaped + DELIMITER
 
@@ -38,6 +39,15 @@ def starts_as_frame(piece: bytes) -> bool:
 def is_sound(piece: bytes) -> bool:
     """Whether what lies between two delimiters is a whole frame, with the right CRC."""
     return starts_as_frame(piece) and not _damage(_unescaped(piece))
+
+
+def sole_content(data: bytes) -> bytes | None:
+    """The content, if the data are one sound frame and nothing else."""
+    pieces = data.split(DELIMITER, 2)
+    if len(pieces) < 3 or pieces[0] or pieces[2] or not starts_as_frame(pieces[1]):
+        return None
+    checked = _unescaped(pieces[1])
+    return None if _damage(checked) else checked[_HEAD_BYTES:-_CRC_BYTES]
 
 
 class Deframer:
@@ -116,8 +126,5 @@ def _damage(checked: bytes) -> str | None:
         return "oversize_frames"
     if found != declared:
         return "short_frames" if found < declared else "long_frames"
-    return None if _crc(checked[:-_CRC_BYTES]) == checked[-_CRC_BYTES:] else "flipped_frames"
-
-
-def _crc(covered: bytes) -> bytes:
-    return zlib.crc32(covered).to_bytes(_CRC_BYTES, "big")
+    is_intact = _CRC.pack(zlib.crc32(checked[:-_CRC_BYTES])) == checked[-_CRC_BYTES:]
+    return None if is_intact else "flipped_frames"

@@ -7,10 +7,11 @@ Whatever is out of range raises ValueError, and whatever has the wrong shape may
 import math
 from collections.abc import Callable
 from functools import lru_cache
-from itertools import repeat
+from itertools import islice, repeat
 from typing import Any, NamedTuple
 
 from protocol.readings import MAX_SECONDS, PER_SECOND, Reading
+from protocol.wire import packing
 from protocol.wire.messages import MAX_ID, MAX_LINKS, Link
 
 _MANTISSA_BITS = 53
@@ -63,7 +64,12 @@ def _restricted(kind: Kind, allowed: Callable[[float], bool]) -> Kind:
 
 def remembered(kind: Kind) -> Kind:
     """For a value that is sent again and again, such as a datum or the speed of light."""
-    return Kind(lru_cache(maxsize=16)(kind.pack), kind.unpack)
+    read = lru_cache(maxsize=16)(lambda packed: kind.unpack(packing.unpack(packed)))
+
+    def unpack(value: Any) -> Any:
+        return read(packing.pack(value)) if type(value) is dict else kind.unpack(value)
+
+    return Kind(lru_cache(maxsize=16)(kind.pack), unpack)
 
 
 def or_nil(kind: Kind) -> Kind:
@@ -118,7 +124,9 @@ def mapping(keys: Kind, values: Kind, max_items: int) -> Kind:
         return {keys.unpack(key): values.unpack(value) for key, value in items.items()}
 
     def pack(items: Any) -> dict[Any, Any]:
-        return {keys.pack(key): values.pack(items[key]) for key in list(items)[:max_items]}
+        return {
+            keys.pack(key): values.pack(value) for key, value in islice(items.items(), max_items)
+        }
 
     return Kind(pack, unpack)
 

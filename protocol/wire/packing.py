@@ -1,9 +1,27 @@
-"""Unpacks msgpack that nobody has vouched for."""
+"""Packs msgpack, and unpacks what nobody has vouched for."""
 
+import threading
 from collections.abc import Callable
 from typing import Any
 
 import msgpack
+
+# So few bytes cannot claim more than about 100 kB.
+_HARMLESS_BYTES = 200
+
+
+class _Packers(threading.local):
+    """Making one costs more than packing a message, and threads must not share it."""
+
+    def __init__(self) -> None:
+        self.packer = msgpack.Packer()
+
+
+_PACKERS = _Packers()
+
+
+def pack(value: Any) -> bytes:
+    return _PACKERS.packer.pack(value)
 
 
 def unpack(packed: bytes, extension: Callable[[int, bytes], Any] = msgpack.ExtType) -> Any:
@@ -11,9 +29,10 @@ def unpack(packed: bytes, extension: Callable[[int, bytes], Any] = msgpack.ExtTy
     try:
         # msgpack makes room for each array as it is declared, so a few bytes could claim
         # megabytes. Skipping allocates nothing, and proves that all the items are there.
-        skipper = msgpack.Unpacker(max_buffer_size=len(packed) + 1)
-        skipper.feed(packed)
-        skipper.skip()
+        if len(packed) > _HARMLESS_BYTES:
+            skipper = msgpack.Unpacker(max_buffer_size=len(packed) + 1)
+            skipper.feed(packed)
+            skipper.skip()
         return msgpack.unpackb(packed, strict_map_key=False, ext_hook=extension)
     # The pure-Python msgpack lets a RecursionError out of deeply nested arrays.
     except (msgpack.UnpackException, TypeError, RecursionError) as error:
