@@ -4,6 +4,8 @@ With few satellites an update costs what its calls into numpy do, whatever the a
 `all`, `any` and `max` cost three times as much as these, and `@` twice as much as `dot`.
 """
 
+from functools import cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,6 +18,12 @@ Places = NDArray[np.complex128]
 
 def is_all(mask: Mask) -> bool:
     return bool(np.count_nonzero(mask) == mask.size)
+
+
+@cache
+def ones(count: int) -> Floats:
+    """A product with these is a sum."""
+    return np.ones(count)
 
 
 def summed(terms: Floats) -> Floats:

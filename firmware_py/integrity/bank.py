@@ -13,7 +13,7 @@ from firmware_py.arrays import Floats, highest
 from firmware_py.integrity.matched import MatchedTests
 from firmware_py.integrity.measures import Measures
 from firmware_py.integrity.onsets import Grid
-from firmware_py.integrity.pairs import Pairs
+from firmware_py.integrity.pairs import Pairs, lasting
 from firmware_py.integrity.rules import Rules
 from firmware_py.integrity.threats import Threats
 from firmware_py.integrity.worst_case import Exposure
@@ -37,6 +37,10 @@ class Bank:
         self.tests = MatchedTests(families, slots)
         self._planned: deque[tuple[float, Floats]] = deque()
         self._pairs: Pairs | None = None
+        self._owed = {
+            sizes: (may_end | lasting(slots, grid.blends)).astype(float)
+            for sizes, may_end in threats.may_end.items()
+        }
 
     @classmethod
     def starting(cls, track: Track, rules: Rules, grid: Grid) -> "Bank":
@@ -103,8 +107,7 @@ class Bank:
         families = zip(self.tests.families, self.tests.solved(pairs), strict=True)
         for (threats, sizes, _), solved in families:
             effect = by_pair[:, sizes].reshape(len(rows), -1, threats, due)
-            may_end = self.threats.may_end.get(effect.shape[1])
-            owed = None if may_end is None else may_end | pairs.lasts[:due]
+            owed = self._owed.get(effect.shape[1])
             coverage = self._rules.coverage_of(effect.shape[1])
             exposures.append(Exposure(solved, effect, measures, coverage, owed))
         return exposures

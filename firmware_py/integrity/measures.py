@@ -1,13 +1,13 @@
 """The lengths of error that are bounded, such as |Δx| + c|Δt|, several at once."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from firmware_py.arrays import Floats, summed
+from firmware_py.arrays import Floats, ones, summed
 from firmware_py.integrity.coverage import STRETCH
 
 _SPACE, _TIME = slice(0, -1), -1
@@ -30,15 +30,9 @@ class Measures:
     """`own_rows` picks and weighs the rows of each, those of space first."""
 
     def __init__(self, each: Sequence[Measure], dimensions: int = 3) -> None:
-        self.each, parts = each, dict[range, list[float]]()
-        for index, (space, time, weight, _) in enumerate(each):
-            for first, count, scale in ((space, dimensions, weight), (time, 1, 1.0)):
-                if first is not None:
-                    parts.setdefault(range(first, first + count), [0.0] * len(each))[index] = scale
-        rows = np.eye(max(part.stop for part in parts))
-        grouping = np.array([rows[part].sum(axis=0) for part in parts])
-        weights = np.array(list(parts.values())).T
-        self._sums = {kind: (grouping.astype(kind), weights.astype(kind)) for kind in "fd"}
+        self.each, self._dimensions = each, dimensions
+        ends = [it.space + dimensions for it in each if it.space is not None]
+        rows = np.eye(max(ends + [it.time + 1 for it in each if it.time is not None]))
         self.with_spare_row = np.zeros((len(each), dimensions + 2, len(rows)))
         self.own_rows = self.with_spare_row[:, :-1]
         for own, (space, time, weight, _) in zip(self.own_rows, each, strict=True):
@@ -47,12 +41,26 @@ class Measures:
             if time is not None:
                 own[_TIME] = rows[time]
 
+    def of_rows(self, rows: Floats) -> Floats:
+        """Each measure of some errors, which are by row and hypothesis."""
+        return self._added(lambda place: summed(np.square(rows[place])), lambda t: np.abs(rows[t]))
+
     def of_squares(self, squares: Floats) -> Floats:
-        """Each measure, from the square of each row. Further axes become one."""
-        grouping, weights = self._sums[squares.dtype.char]
-        sums = grouping.dot(squares.reshape(len(squares), -1))
-        lengths: Floats = weights.dot(np.sqrt(sums, sums))
-        return lengths
+        """The same, from the errors' squares."""
+        return self._added(lambda place: summed(squares[place]), lambda t: np.sqrt(squares[t]))
+
+    def _added(
+        self, square_of: Callable[[slice], Floats], size_of: Callable[[int], Floats]
+    ) -> Floats:
+        places, lengths = dict[int, Floats](), []
+        for space, time, weight, _ in self.each:
+            parts = [] if time is None else [size_of(time)]
+            if space is not None:
+                if space not in places:
+                    places[space] = np.sqrt(square_of(slice(space, space + self._dimensions)))
+                parts.append(places[space] if weight == 1 else weight * places[space])
+            lengths.append(parts[0] + parts[1] if parts[1:] else parts[0])
+        return np.array(lengths) if lengths[1:] else lengths[0][None]
 
     def covariances(self, of_rows: Floats) -> Floats:
         """That of each one's own rows, along the last axis."""
@@ -76,8 +84,8 @@ def moves_of(frames: int, dimensions: int) -> Measures:
 
 def length_of(errors: Floats) -> Floats:
     """The first axis has a measure's rows."""
-    squares = np.square(errors)
-    length: Floats = np.sqrt(summed(squares[_SPACE])) + np.abs(errors[_TIME])
+    squares = np.square(errors[_SPACE])
+    length: Floats = np.sqrt(ones(len(squares)).dot(squares)) + np.abs(errors[_TIME])
     return length
 
 
@@ -105,8 +113,8 @@ def stretched(covariances: Floats) -> Floats:
     size, _, count = covariances.shape
     widest = covariances.diagonal().argmax(axis=1)
     guess = covariances.reshape(size, -1).take(widest * count + np.arange(count), 1)
-    along = np.add.reduce(covariances * guess, 1)
-    share = (1 - STRETCH**-2) / (np.add.reduce(guess * along) + _TINY)
+    along = ones(size).dot((covariances * guess[:, None]).reshape(size, -1)).reshape(size, -1)
+    share = (1 - STRETCH**-2) / (ones(size).dot(guess * along) + _TINY)
     narrower: Floats = covariances - (share * along) * along[:, None]
     return narrower
 

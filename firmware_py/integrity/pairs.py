@@ -34,7 +34,7 @@ class Pairs:
         self._onsets, self._order, self._blends = onsets, onsets.argsort(kind="stable"), blends
         ends = self._order.take(ranked.ends)
         self.crossings = ends * len(onsets) + ends[::-1]
-        self.cross, self.lasts = ranked.cross, ranked.lasts
+        self.cross = ranked.cross
 
     def mixed(self, by_slot: Floats, until: float = math.inf) -> Floats:
         """Turns a last axis of slots into one of the hypotheses that rest on no later onset.
@@ -51,6 +51,11 @@ class Pairs:
     def mixed_squares(self, by_slot: Floats) -> Floats:
         """The same, for what goes as the square of a signature."""
         return _times(by_slot, self._order, self._ranked.squares)
+
+
+def lasting(slots: int, blends: int) -> Mask:
+    """Which hypotheses never end."""
+    return _ranked(slots, blends).lasts
 
 
 def _times(by_slot: Floats, order: Indices, weights: NDArray[np.floating]) -> Floats:

@@ -7,8 +7,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from firmware_py.arrays import Floats, Indices, Mask, highest, lowest, summed
+from firmware_py.arrays import Floats, Indices, highest, lowest, ones, summed
 from firmware_py.integrity.coverage import STRETCH, Coverage
 from firmware_py.integrity.matched import LIMIT_INFORMATION, Solved, forward, root_of
 from firmware_py.integrity.measures import Measures, length_of, longest, stretched
@@ -48,18 +49,16 @@ class Exposure:
         effect: Floats,
         measures: Measures,
         coverage: Coverage,
-        owed: Mask | None = None,
+        owed: Floats | None = None,
     ) -> None:
         """`effect` is by row, size, threat and pair. It may leave out the last pairs.
 
-        The quick form is worked out in its precision. `coverage` is K for that many sizes, and
-        `owed` is by threat and pair.
+        The quick form is worked out in its precision. `coverage` is K for that many sizes. Where
+        threats of one size cannot have some pairs, `owed` is 0 for those, and 1 for the rest.
         """
         self._solved, self._effect = solved, effect
         self._measures, self._coverage = measures, coverage
-        self._errors = self._quick()
-        if owed is not None:
-            self._errors *= owed.ravel()
+        self._errors = self._quick(owed)
 
     def excuse(self, measure: int, threats: list[int]) -> None:
         """From now on that measure owes nothing for these."""
@@ -88,22 +87,26 @@ class Exposure:
         worst = tight.argmax()
         return Worst(tight.item(worst), chosen.item(worst) // self._effect.shape[3])
 
-    def _quick(self) -> Floats:
+    def _quick(self, owed: Floats | None) -> Floats:
         """|E·f̂| + √(K² + λ)·slope at the tests' own λ, by measure and hypothesis."""
         effect, measures, solved = self._effect, self._measures, self._solved
         radius, (rows, sizes, _, pairs) = self._coverage.plain, effect.shape
         radius = math.sqrt(radius**2 + LIMIT_INFORMATION)
-        root, whitened = (
-            np.ascontiguousarray(each[..., :pairs], effect.dtype).reshape(len(each), -1)
-            for each in (solved.root, solved.whitened)
-        )
         if sizes == 1:  # Both terms are then in proportion to |E|.
-            errors = measures.of_squares(np.square(effect))
-            errors *= (np.abs(whitened) + radius) / root
+            factors = np.abs(solved.whitened)
+            factors += radius
+            factors /= solved.root
+            if owed is not None:
+                factors *= owed
+            errors = measures.of_rows(effect.reshape(rows, -1))
+            errors *= _first(factors, pairs, effect.dtype)
             return errors
+        root, whitened = (
+            _first(solved.root, pairs, effect.dtype),
+            _first(solved.whitened, pairs, effect.dtype),
+        )
         slopes = forward(root, effect.reshape(rows, sizes, -1).swapaxes(0, 1))
-        likeliest = summed(slopes * whitened[:, None])
-        errors = measures.of_squares(np.square(likeliest, likeliest))
+        errors = measures.of_rows(summed(slopes * whitened[:, None]))
         errors += radius * measures.of_squares(summed(np.square(slopes, slopes)))
         return errors
 
@@ -114,9 +117,8 @@ class Exposure:
         # The score goes with the rows of E, so that one product gives both E·M⁻¹·Eᵀ and E·f̂.
         terms = self._measures.with_spare_row[measure] @ picked
         among_all = chosen + chosen // pairs * (solved.score.shape[2] - pairs)
-        root, score = (_picked(each, among_all) for each in (solved.root, solved.score))
-        whole, terms[:, -1] = _sum_of_squares(terms), score
-        slopes = forward(root, terms)
+        whole, terms[:, -1] = _sum_of_squares(terms), _picked(solved.score, among_all)
+        slopes = forward(_picked(solved.root, among_all), terms)
         # What the links tell of a fault of one size that has the same effect and slope, plus λ.
         known = whole / (sizes * _sum_of_squares(slopes[:, :-1]) + _TINY)
         radius = noise.radius if noise else self._coverage.stretched
@@ -133,13 +135,19 @@ class Exposure:
         return tight
 
 
+def _first(by_pair: Floats, count: int, precision: DTypeLike) -> Floats:
+    """Of an array by entry, threat and pair: its first pairs, by entry and hypothesis."""
+    return np.ascontiguousarray(by_pair[..., :count], precision).reshape(len(by_pair), -1)
+
+
 def _picked(by_threat: Floats, hypotheses: Indices) -> Floats:
     return by_threat.reshape(len(by_threat), -1).take(hypotheses, 1)
 
 
 def _sum_of_squares(terms: Floats) -> Floats:
     """Over all axes but the last."""
-    total: Floats = np.add.reduce(np.square(terms), (0, 1))
+    squares = np.square(terms).reshape(-1, terms.shape[-1])
+    total: Floats = ones(len(squares)).dot(squares)
     return total
 
 

@@ -29,7 +29,7 @@ Vector = tuple[float, ...]
 _MAX_RADIANS = 1000
 _BACKWARDS, _FORWARDS = -1, 1
 _MANY_READINGS = 100
-_DEGREES = np.arange(motion.ORDER, dtype=float)
+_DEGREES = np.arange(motion.ORDER, dtype=float)[None]
 
 
 @dataclass(frozen=True)
@@ -132,8 +132,11 @@ def states_of(
         x = (each - start) * (2 / length) - 1
         angles.append(math.acos(x) if -1 < x < 1 else math.pi * (x < 0))
         pieces.append(series)
-    terms = np.cos(np.multiply.outer(angles, _DEGREES))
-    return np.array(list(map(np.ndarray.dot, terms, pieces))).reshape(len(angles), STATE_SIZE, -1)
+    terms = np.cos(np.array(angles).reshape(-1, 1).dot(_DEGREES))
+    states = np.empty((len(pieces), pieces[0].shape[1]))
+    for own, series, state in zip(terms, pieces, states, strict=True):
+        own.dot(series, state)
+    return states.reshape(len(states), STATE_SIZE, -1)
 
 
 class _Panels:
