@@ -17,6 +17,8 @@ from firmware_py.integrity.pairs import Pairs
 LIMIT_INFORMATION = 4.0
 # What round-off may leave of two signatures' information when they cancel.
 _ROUND_OFF = 1e-13
+# So much of the signatures is multiplied at once, and stays in the processor's cache meanwhile.
+_CACHED_BYTES = 2**17
 _DIAGONAL = 0, 2, 5  # In a lower triangle, row by row.
 
 
@@ -71,8 +73,12 @@ class MatchedTests:
 
     def add(self, shown: Floats, innovations: Floats) -> None:
         """`shown` holds the signatures in some innovations, by row, size and slot."""
-        by_size = np.ascontiguousarray(shown.swapaxes(0, 1))
-        self.products += by_size.take(self._rows, 0).swapaxes(1, 2) @ by_size.take(self._columns, 0)
+        by_size = shown.swapaxes(0, 1)
+        stride = max(_CACHED_BYTES // by_size[0].nbytes, 1)
+        for first in range(0, len(self.products), stride):
+            some = slice(first, first + stride)
+            rows, columns = by_size[self._rows[some]], by_size[self._columns[some]]
+            self.products[some] += rows.swapaxes(1, 2) @ columns
         self.scores += innovations.dot(shown.reshape(len(shown), -1)).reshape(self.scores.shape)
         self._solved = None
 

@@ -41,7 +41,10 @@ def load_filter(saved: dict[str, Any], model: Model, rules: Rules) -> Watched:
         raise ValueError("its monitor has too many onsets")
     banks = [Bank(track, rules, grid, slots) for grid, slots in grids]
     watched = Watched(track, Monitor(track, rules, banks), rules)
-    for array, stored in zip(_arrays(watched), saved["arrays"].values(), strict=True):
+    arrays = _arrays(watched)
+    if [each.nbytes for each in arrays] != list(map(len, saved["arrays"].values())):
+        raise ValueError("its monitor follows other threats than this one's")
+    for array, stored in zip(arrays, saved["arrays"].values(), strict=True):
         array[...] = _from_bytes(stored, array.dtype).reshape(array.shape)
     return watched
 
