@@ -248,6 +248,24 @@ def test_the_margin_covers_what_a_grid_twice_as_fine_finds(monkeypatch):
     assert (np.array(fine) < coarse).all()
 
 
+@pytest.mark.parametrize("share", [0.0, 1.0])
+def test_where_it_looks_first_for_the_worst_fault_changes_no_bound(share, monkeypatch):
+    usual, grids = [line.said.bound for line in quiet(ONSET).positions()], rules.Rules.grids
+    monkeypatch.setattr(
+        rules.Rules, "grids", lambda *of: [grid._replace(tightening=share) for grid in grids(*of)]
+    )
+    bounds = [line.said.bound for line in Replay(eight(duration=ONSET)).positions()]
+    assert len(bounds) > 30
+    assert bounds == pytest.approx(usual, rel=1e-9)
+
+
+def test_a_state_whose_monitor_has_another_shape_is_refused_with_the_cause():
+    saved = quiet().onboard.snapshot()
+    saved["filter"]["arrays"].popitem()
+    with pytest.raises(ValueError, match="monitor follows other threats"):
+        Onboard.restore(World(eight()).configs()[0], saved)
+
+
 def test_the_almanac_keeps_no_integrated_paths():
     assert bytes_held(quiet(RELINEARISED).onboard._navigator.almanac.orbits) < 100_000
 

@@ -83,3 +83,7 @@ def test_the_series_and_the_solver_are_both_exact_at_their_seam(side):
     alpha = side * rays.WEAK_FIELD * math.cos(ray[2] / 2)
     expected = float(exact.ray_between(exact.Spacetime.of(alpha=alpha, c=1), *ray).time)
     assert flight_time(Metric(alpha), *ray) == pytest.approx(expected, rel=5e-16, abs=0)
+    places = np.array([[[0.0, 1.0, 0.0]], [[0.0, math.cos(ray[2]), math.sin(ray[2])]]])
+    flights = rays.between(Metric(alpha), places, np.zeros(1))
+    assert (flights.by_field is None) == (side < 1)
+    assert flights.time == pytest.approx(expected, rel=5e-16, abs=0)

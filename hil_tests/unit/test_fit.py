@@ -12,13 +12,15 @@ import pytest
 from firmware_py.integrity import rules as rules_module
 from firmware_py.integrity import worst_case
 from firmware_py.integrity.measures import errors_of
+from firmware_py.integrity.quarantine import on_channels
 from firmware_py.integrity.rules import Rules
+from firmware_py.integrity.threats import Threat
 from firmware_py.integrity.watched import Watched
 from firmware_py.jobs import finish
 from firmware_py.navigation.alignment import Events, Marks
 from firmware_py.navigation.filter import Filter
 from firmware_py.navigation.fit import fit
-from firmware_py.navigation.links import Links
+from firmware_py.navigation.links import RECEIVED, Links
 from firmware_py.navigation.model import Model, Unknown
 from firmware_py.navigation.normal_points import condensed
 from firmware_py.navigation.residuals import linearise
@@ -129,6 +131,21 @@ def test_at_a_signal_a_second_the_bound_is_under_a_quarter_of_a_metre():
     points = linearise(found.model, condensed(found, rules.lookback, rules.noise), rules.noise)
     offset, _ = last_offset(found, rules, points, datum_age=1350)
     assert offset.bound * rules.c < 0.25
+
+
+@pytest.mark.parametrize("name", ["earth", "black hole", "tilted hole"])
+@pytest.mark.parametrize(
+    ("threat", "channels"),
+    [(Threat("bias", (1, 0)), [(1, 0)]), (Threat("two-way bias", (1, 2)), [(1, 2), (2, 1)])],
+)
+def test_the_test_for_a_bias_accounts_for_all_that_wrong_stamps_add_to_chi2(name, threat, channels):
+    found, rules = fit_of(name)
+    links = found.links.copy()
+    links.fraction[RECEIVED, on_channels(links, channels)] += 300 * rules.noise
+    watched = finish(Watched.build(found.model, rules, linearise(found.model, links, rules.noise)))
+    chi2 = watched.track.filter.chi2
+    assert chi2 > found.chi2 + 300
+    assert chi2 - watched.monitor.evidence()[threat] == pytest.approx(found.chi2, abs=30)
 
 
 def error_at_the_alarm(push):

@@ -165,6 +165,27 @@ def test_nonsense_in_a_sound_frame_is_refused_in_little_memory(name):
     assert peak < 3_000_000
 
 
+@pytest.mark.parametrize("kind", [float, bool])
+def test_a_datum_of_the_wrong_types_is_refused_even_after_its_equal(kind):
+    signal = Signal(0, 0, datum=replace(DATUM, serial=1))
+    [decoded] = Decoder().feed_frames(encode(signal))
+    datum = msgpack.unpackb(decoded.content[2:])["datum"] | {"serial": kind(1)}
+    assert read(encode(signal) + altered(signal, datum=datum)) == ([signal], {"nonsense_frames": 1})
+
+
+def test_a_payload_gives_what_a_stream_of_its_bytes_does_wherever_it_is_cut_or_damaged():
+    frame = encode(HALT)
+    payloads = [frame, 2 * frame, frame_of({"type": "almanac"})]
+    for place in range(len(frame) + 1):
+        payloads += [frame[:place] + each + frame[place + 1 :] for each in (b"", b"~", b"G")]
+        payloads += [frame[:place], frame[place:]]
+    for payload in payloads:
+        whole, stream = Decoder(), Decoder()
+        found = stream.feed_frames(payload)
+        stream.finish()
+        assert (whole.unwrap(payload), whole.counters) == (found, stream.counters)
+
+
 def test_an_unknown_field_is_ignored():
     assert read(altered(HALT, colour={"red": [1.5]})) == ([HALT], {})
 
