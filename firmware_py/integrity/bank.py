@@ -103,7 +103,8 @@ class Bank:
         effects = self.threats.by_size(self._signatures(rows, jacobian, are_links=False), precision)
         effects *= self.grid.margin
         by_pair = pairs.mixed(effects.reshape(-1, effects.shape[2]), youngest)
-        by_pair, exposures = by_pair.reshape(len(rows), -1, due := by_pair.shape[1]), []
+        due, exposures = by_pair.shape[1], []
+        by_pair = by_pair.reshape(len(rows), -1, due)
         families = zip(self.tests.families, self.tests.solved(pairs), strict=True)
         for (threats, sizes, _), solved in families:
             effect = by_pair[:, sizes].reshape(len(rows), -1, threats, due)

@@ -54,13 +54,16 @@ class MatchedTests:
         self._entries: list[tuple[int, int]] = []
         first = 0
         for sizes, threats in families.items():
-            own, before = range(first, first := first + sizes * threats), len(self._entries)
-            for row in range(sizes):
-                for column in range(row + 1):
-                    ends = own[row * threats :][:threats], own[column * threats :][:threats]
-                    self._entries += zip(*ends, strict=True)
+            stop, before = first + sizes * threats, len(self._entries)
+            self._entries += [
+                (row + threat, column + threat)
+                for row in range(first, stop, threats)
+                for column in range(first, row + 1, threats)
+                for threat in range(threats)
+            ]
             entries = slice(before, len(self._entries))
-            self.families.append(Family(threats, slice(own.start, own.stop), entries))
+            self.families.append(Family(threats, slice(first, stop), entries))
+            first = stop
         self._rows: Indices = np.array([row for row, _ in self._entries])
         self._columns: Indices = np.array([column for _, column in self._entries])
         self._raised = 1 + _ROUND_OFF * (self._rows == self._columns)[:, None]
@@ -121,10 +124,8 @@ class MatchedTests:
             informations, scores, solved = self._information(pairs), pairs.mixed(self.scores), []
             for threats, sizes, entries in self.families:
                 shape = -1, threats, scores.shape[1]
-                information, score = (
-                    informations[entries].reshape(shape),
-                    scores[sizes].reshape(shape),
-                )
+                information = informations[entries].reshape(shape)
+                score = scores[sizes].reshape(shape)
                 root = root_of(information, LIMIT_INFORMATION)
                 solved.append(Solved(information, root, score, forward(root, score)))
             self._solved = pairs, solved
@@ -132,10 +133,8 @@ class MatchedTests:
 
     def _information(self, pairs: Pairs) -> Floats:
         """Each entry has two terms of a slot with itself, and two of one slot with the other."""
-        products, (one_way, other_way) = (
-            self.products.reshape(len(self.products), -1),
-            pairs.crossings,
-        )
+        products = self.products.reshape(len(self.products), -1)
+        one_way, other_way = pairs.crossings
         information: Floats = products.take(one_way, 1, mode="clip")
         information += products.take(other_way, 1, mode="clip")
         information *= pairs.cross

@@ -1,6 +1,5 @@
 """The lengths of error that are bounded, such as |Δx| + c|Δt|, several at once."""
 
-import itertools
 from collections.abc import Callable, Sequence
 from functools import cache
 from typing import NamedTuple
@@ -8,10 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from firmware_py.arrays import Floats, ones, summed
-from firmware_py.integrity.coverage import STRETCH
 
-_SPACE, _TIME = slice(0, -1), -1
-_TINY = 1e-300
+SPACE, TIME = slice(0, -1), -1  # Among the rows of one measure.
 
 
 class Measure(NamedTuple):
@@ -27,7 +24,7 @@ class Measure(NamedTuple):
 
 
 class Measures:
-    """`own_rows` picks and weighs the rows of each, those of space first."""
+    """`own_rows` picks and weighs the rows of each. `with_spare_row` has a row of zeros more."""
 
     def __init__(self, each: Sequence[Measure], dimensions: int = 3) -> None:
         self.each, self._dimensions = each, dimensions
@@ -37,9 +34,9 @@ class Measures:
         self.own_rows = self.with_spare_row[:, :-1]
         for own, (space, time, weight, _) in zip(self.own_rows, each, strict=True):
             if space is not None:
-                own[_SPACE] = weight * rows[space : space + dimensions]
+                own[SPACE] = weight * rows[space : space + dimensions]
             if time is not None:
-                own[_TIME] = rows[time]
+                own[TIME] = rows[time]
 
     def of_rows(self, rows: Floats) -> Floats:
         """Each measure of some errors, which are by row and hypothesis."""
@@ -84,66 +81,6 @@ def moves_of(frames: int, dimensions: int) -> Measures:
 
 def length_of(errors: Floats) -> Floats:
     """The first axis has a measure's rows."""
-    squares = np.square(errors[_SPACE])
-    length: Floats = np.sqrt(ones(len(squares)).dot(squares)) + np.abs(errors[_TIME])
+    squares = np.square(errors[SPACE])
+    length: Floats = np.sqrt(ones(len(squares)).dot(squares)) + np.abs(errors[TIME])
     return length
-
-
-def longest(covariances: Floats) -> Floats:
-    """A close upper limit of each measure, over its ellipsoid of 1σ.
-
-    Its square is the largest eigenvalue of the place's covariance, plus the variance of the time,
-    plus twice the length of the covariance between the two.
-    """
-    size = len(covariances)
-    parts, sums = _invariants(size - 1)
-    parts = parts.dot(covariances.reshape(size * size, -1))
-    scatter, between = np.sqrt(sums.dot(np.square(parts[1:])))
-    if size > 3:
-        scatter *= _largest_root(parts[1:7] / (scatter + _TINY))
-    sigmas: Floats = np.sqrt(parts[0] + scatter + between)
-    return sigmas
-
-
-def stretched(covariances: Floats) -> Floats:
-    """The covariance once it is stretched, over STRETCH².
-
-    Any line may be the one that goes unstretched, and a long one is best.
-    """
-    size, _, count = covariances.shape
-    widest = covariances.diagonal().argmax(axis=1)
-    guess = covariances.reshape(size, -1).take(widest * count + np.arange(count), 1)
-    along = ones(size).dot((covariances * guess[:, None]).reshape(size, -1)).reshape(size, -1)
-    share = (1 - STRETCH**-2) / (ones(size).dot(guess * along) + _TINY)
-    narrower: Floats = covariances - (share * along) * along[:, None]
-    return narrower
-
-
-@cache
-def _invariants(dimensions: int) -> tuple[Floats, Floats]:
-    """What `longest` needs of a covariance that is linear in it, and how to sum their squares.
-
-    The first is the mean eigenvalue of the place's plus the time's variance. Next come the entries
-    of the place's less that mean, diagonal first, and last those between place and time.
-    """
-    entries = np.eye((dimensions + 1) ** 2).reshape(dimensions + 1, dimensions + 1, -1)
-    diagonal = [entries[axis, axis] for axis in range(dimensions)]
-    crossed = [entries[pair] for pair in itertools.combinations(range(dimensions), 2)]
-    mean = np.mean(diagonal, axis=0)
-    parts = mean + entries[_TIME, _TIME], *(diagonal - mean), *crossed, *entries[_SPACE, _TIME]
-    # No eigenvalue is farther from the mean than this share of their squares allows.
-    share = (dimensions - 1) / dimensions
-    counts = len(diagonal), len(crossed), dimensions
-    return np.array(parts), np.repeat([[share, 2 * share, 0], [0, 0, 4]], counts, axis=1)
-
-
-def _largest_root(entries: Floats) -> Floats:
-    """The largest eigenvalue of symmetric matrices with no trace, whose squares sum to 3/2.
-
-    The entries are xx, yy, zz, xy, xz and yz. It is the trigonometric root of the cubic.
-    """
-    diagonal, crossed = entries[:3], entries[:2:-1]
-    determinant = diagonal.prod(axis=0) + 2 * crossed.prod(axis=0)
-    determinant -= np.einsum("ip,ip,ip->p", diagonal, crossed, crossed)
-    largest: Floats = np.cos(np.arccos(np.minimum(np.maximum(4 * determinant, -1.0), 1.0)) / 3)
-    return largest

@@ -103,10 +103,9 @@ class Monitor:
         ]
         families, largest = list(zip(self._families, exposures, strict=True)), []
         for measure, noise in enumerate(noises):
+            if_sound = measures.each[measure].if_sound
             for family, exposure in families:
-                exposure.excuse(
-                    measure, family.unowed + family.own * measures.each[measure].if_sound
-                )
+                exposure.excuse(measure, family.unowed + family.own if if_sound else family.unowed)
             # The noise goes with the first fault.
             error, target = _worst(families, measure, noise)
             if self._rules.faults_at_once > 1:

@@ -6,7 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from firmware_py.arrays import Floats
-from firmware_py.integrity.measures import Measures, longest
+from firmware_py.integrity.ellipsoids import longest
+from firmware_py.integrity.measures import Measures
 from firmware_py.integrity.monitor import Monitor
 from firmware_py.integrity.rules import Rules
 from firmware_py.integrity.worst_case import Scatter

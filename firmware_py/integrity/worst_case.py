@@ -11,8 +11,9 @@ from numpy.typing import DTypeLike
 
 from firmware_py.arrays import Floats, Indices, highest, lowest, ones, summed
 from firmware_py.integrity.coverage import STRETCH, Coverage
+from firmware_py.integrity.ellipsoids import longest, stretched
 from firmware_py.integrity.matched import LIMIT_INFORMATION, Solved, forward, root_of
-from firmware_py.integrity.measures import Measures, length_of, longest, stretched
+from firmware_py.integrity.measures import Measures, length_of
 
 _MOST_TIGHTENED = 320
 # Values of λ, for faults that the links show less and less well.
@@ -90,8 +91,8 @@ class Exposure:
     def _quick(self, owed: Floats | None) -> Floats:
         """|E·f̂| + √(K² + λ)·slope at the tests' own λ, by measure and hypothesis."""
         effect, measures, solved = self._effect, self._measures, self._solved
-        radius, (rows, sizes, _, pairs) = self._coverage.plain, effect.shape
-        radius = math.sqrt(radius**2 + LIMIT_INFORMATION)
+        rows, sizes, _, pairs = effect.shape
+        radius = math.sqrt(self._coverage.plain**2 + LIMIT_INFORMATION)
         if sizes == 1:  # Both terms are then in proportion to |E|.
             factors = np.abs(solved.whitened)
             factors += radius
@@ -101,10 +102,8 @@ class Exposure:
             errors = measures.of_rows(effect.reshape(rows, -1))
             errors *= _first(factors, pairs, effect.dtype)
             return errors
-        root, whitened = (
-            _first(solved.root, pairs, effect.dtype),
-            _first(solved.whitened, pairs, effect.dtype),
-        )
+        root = _first(solved.root, pairs, effect.dtype)
+        whitened = _first(solved.whitened, pairs, effect.dtype)
         slopes = forward(root, effect.reshape(rows, sizes, -1).swapaxes(0, 1))
         errors = measures.of_rows(summed(slopes * whitened[:, None]))
         errors += radius * measures.of_squares(summed(np.square(slopes, slopes)))

@@ -26,7 +26,7 @@ class Heap:
             self._glibc.mallopt(_KEPT_FREE, 4 * _LARGE_BYTES)
 
     def tend(self, clock: float) -> None:
-        """Call often, with the satellite's clock in seconds. That may leap either way."""
+        """Call after answering, with the satellite's clock in seconds. That may leap either way."""
         if self._glibc and abs(clock - self._trimmed) >= _SECONDS_BETWEEN_TRIMS:
             self._trimmed = clock
             self._glibc.malloc_trim(0)

@@ -5,8 +5,9 @@ import pytest
 
 from firmware_py.integrity import worst_case
 from firmware_py.integrity.coverage import coverage
+from firmware_py.integrity.ellipsoids import longest
 from firmware_py.integrity.matched import MatchedTests
-from firmware_py.integrity.measures import Measure, Measures, longest
+from firmware_py.integrity.measures import Measure, Measures
 from firmware_py.integrity.pairs import Pairs
 from firmware_py.integrity.worst_case import Exposure, Scatter
 
