@@ -131,7 +131,7 @@ def _whitened(spread: Floats) -> tuple[Floats, Floats, Floats]:
     zero_and_one = _zero_and_one(count)
     if sum(covariance.diagonal().tolist()) < _MOST_SQUARED:
         inverses = np.linalg.inv(np.linalg.cholesky(covariance + zero_and_one[1]) + zero_and_one)
-        both = inverses.reshape(-1, count).dot(spread)
+        both = inverses.reshape(2 * count, count).dot(spread)
         return np.asarray(inverses[0], np.float64), both[:count], both[count:]
     rows = np.linalg.qr(np.vstack([spread.T, zero_and_one[1]]))[0].T
     rows *= np.copysign(1.0, rows[:, -count:].diagonal())[:, None]

@@ -43,7 +43,7 @@ def load_filter(saved: dict[str, Any], model: Model, rules: Rules) -> Watched:
     watched = Watched(track, Monitor(track, rules, banks), rules)
     arrays = _arrays(watched)
     if [each.nbytes for each in arrays] != list(map(len, saved["arrays"].values())):
-        raise ValueError("its monitor follows other threats than this one's")
+        raise ValueError("its monitor is of another version, or follows other threats")
     for array, stored in zip(arrays, saved["arrays"].values(), strict=True):
         array[...] = _from_bytes(stored, array.dtype).reshape(array.shape)
     return watched

@@ -262,7 +262,7 @@ def test_where_it_looks_first_for_the_worst_fault_changes_no_bound(share, monkey
 def test_a_state_whose_monitor_has_another_shape_is_refused_with_the_cause():
     saved = quiet().onboard.snapshot()
     saved["filter"]["arrays"].popitem()
-    with pytest.raises(ValueError, match="monitor follows other threats"):
+    with pytest.raises(ValueError, match="monitor is of another version"):
         Onboard.restore(World(eight()).configs()[0], saved)
 
 

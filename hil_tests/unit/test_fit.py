@@ -20,7 +20,7 @@ from firmware_py.jobs import finish
 from firmware_py.navigation.alignment import Events, Marks
 from firmware_py.navigation.filter import Filter
 from firmware_py.navigation.fit import fit
-from firmware_py.navigation.links import RECEIVED, Links
+from firmware_py.navigation.links import RECEIVED, SENT, Links
 from firmware_py.navigation.model import Model, Unknown
 from firmware_py.navigation.normal_points import condensed
 from firmware_py.navigation.residuals import linearise
@@ -28,6 +28,7 @@ from firmware_py.navigation.track import Stamp, Track
 from firmware_py.onboard.admission import admit
 from firmware_py.onboard.almanac import Almanac
 from firmware_py.onboard.outage import Outage
+from firmware_py.spacetime.layout import BY_DELAY
 from firmware_py.spacetime.orbit import states_of
 from groundless_sim.world.world import World
 from hil_tests.support.replays import LOOKBACK, short_black_hole, short_earth
@@ -146,6 +147,13 @@ def test_the_test_for_a_bias_accounts_for_all_that_wrong_stamps_add_to_chi2(name
     chi2 = watched.track.filter.chi2
     assert chi2 > found.chi2 + 300
     assert chi2 - watched.monitor.evidence()[threat] == pytest.approx(found.chi2, abs=30)
+
+
+@pytest.mark.parametrize("name", ["earth", "tilted hole"])
+def test_a_delay_acts_on_arrivals_alone_as_the_signature_of_a_bias_assumes(name):
+    by_delay = fit_of(name)[0].rows.gradient[..., BY_DELAY]
+    assert by_delay[RECEIVED].all()
+    assert not by_delay[SENT].any()
 
 
 def error_at_the_alarm(push):

@@ -173,9 +173,20 @@ def test_a_datum_of_the_wrong_types_is_refused_even_after_its_equal(kind):
     assert read(encode(signal) + altered(signal, datum=datum)) == ([signal], {"nonsense_frames": 1})
 
 
+def test_an_unknown_field_of_a_datum_raises_nothing_however_deeply_it_is_nested():
+    body = msgpack.unpackb(to_body(Signal(0, 0, datum=DATUM)))
+    body["datum"]["colour"] = "here"
+    before, after = msgpack.packb(body).split(msgpack.packb("here"))
+    for depth in range(1100):
+        decoder = Decoder()
+        found = decoder.feed(frame_of(before + b"\x91" * depth + b"\x00" + after))
+        assert found == [Signal(0, 0, datum=DATUM)] or depth > 100
+        assert len(found) + decoder.counters["nonsense_frames"] == 1
+
+
 def test_a_payload_gives_what_a_stream_of_its_bytes_does_wherever_it_is_cut_or_damaged():
     frame = encode(HALT)
-    payloads = [frame, 2 * frame, frame_of({"type": "almanac"})]
+    payloads = [frame, 2 * frame, frame_of({"type": "almanac"}), frame_of(b"", header=b"")]
     for place in range(len(frame) + 1):
         payloads += [frame[:place] + each + frame[place + 1 :] for each in (b"", b"~", b"G")]
         payloads += [frame[:place], frame[place:]]

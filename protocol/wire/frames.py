@@ -44,7 +44,7 @@ def is_sound(piece: bytes) -> bool:
 def sole_content(data: bytes) -> bytes | None:
     """The content, if the data are one sound frame and nothing else."""
     pieces = data.split(DELIMITER, 2)
-    if len(pieces) < 3 or pieces[0] or pieces[2] or not starts_as_frame(pieces[1]):
+    if len(pieces) < 3 or pieces[0] or pieces[2] or not _may_be_frame(pieces[1]):
         return None
     checked = _unescaped(pieces[1])
     return None if _damage(checked) else checked[_HEAD_BYTES:-_CRC_BYTES]
@@ -97,7 +97,7 @@ class Deframer:
 
     def _contents(self, pieces: list[bytes]) -> list[bytes]:
         # Noise is counted in bulk, because it may come as millions of tiny pieces.
-        frames = [piece for piece in pieces if piece[0] == _START and len(piece) > _OVERHEAD_BYTES]
+        frames = list(filter(_may_be_frame, pieces))
         if bursts := len(pieces) - len(frames):
             self._skip("noise_bursts", sum(map(len, pieces)) - sum(map(len, frames)), bursts)
         return [content for content in map(self._content, frames) if content is not None]
@@ -112,6 +112,10 @@ class Deframer:
     def _skip(self, counter: str, size: int, count: int = 1) -> None:
         self._counters[counter] += count
         self._counters["skipped_bytes"] += size
+
+
+def _may_be_frame(piece: bytes) -> bool:
+    return len(piece) > _OVERHEAD_BYTES and piece[0] == _START
 
 
 def _unescaped(piece: bytes) -> bytes:

@@ -21,7 +21,10 @@ _PACKERS = _Packers()
 
 
 def pack(value: Any) -> bytes:
-    return _PACKERS.packer.pack(value)
+    try:
+        return _PACKERS.packer.pack(value)
+    except RecursionError as error:
+        raise ValueError("nested too deeply") from error
 
 
 def unpack(packed: bytes, extension: Callable[[int, bytes], Any] = msgpack.ExtType) -> Any:
