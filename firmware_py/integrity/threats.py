@@ -134,7 +134,7 @@ class Threats:
         begun = rows.times[:, :, None, None] > self.onsets
         if are_links:
             driven = self._driven_in_links.take(arcs[SENT] * len(self.shares) + arcs[RECEIVED], 1)
-            # Where all links are followed, the only -1 is for a sender's delay, which has no effect.
+            # If all links are followed, -1 is only for a sender's delay, which has no effect.
             by_event *= begun if self._follows_all else begun & (driven >= 0)
         else:
             driven = self._driven.take(arcs, 0)[..., None]

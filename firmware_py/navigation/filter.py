@@ -5,6 +5,7 @@ a link that comes late is like any other. It holds a root S of the covariance, P
 keeps its digits where P would not: from a guess kilometres off, down to a tenth of a millimetre.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
@@ -93,9 +94,22 @@ class Filter:
         covariance: Floats = spread.dot(spread.T)
         return covariance
 
-    def whitener(self, jacobian: Floats, noise: Floats) -> Floats:
-        """Makes the misses of rows independent and of unit σ, without taking them in."""
-        return _whitened(np.hstack([jacobian @ self.root, noise]))[0]
+    def whitening(self, jacobian: Floats, noise: Floats) -> Callable[[Floats], Floats]:
+        """What makes the misses of rows independent and of unit σ, without taking them in.
+
+        Many rows are correlated only along the few columns of their spread, so only those change.
+        """
+        spread = np.hstack([jacobian @ self.root, noise])
+        if len(spread) <= spread.shape[1]:
+            return _whitened(spread)[0].dot
+        axes, triangle = (np.asarray(each, np.float64) for each in np.linalg.qr(spread))
+        turned = axes @ _whitened(triangle)[0]
+
+        def whitened(misses: Floats) -> Floats:
+            along = axes.T @ misses
+            return misses - axes @ along + turned @ along
+
+        return whitened
 
 
 def in_blocks(matrix: Floats) -> list[slice]:

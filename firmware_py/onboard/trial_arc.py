@@ -59,15 +59,15 @@ def try_arc(track: Track, arc: Arc, links: Links, rules: Rules) -> Job[Trial | N
             jacobian = rows.jacobian(both).T
             by_own = both.by_arc(jacobian)[-1, free].T
             by_others = np.delete(jacobian, both.by_arc(np.arange(both.size))[-1], axis=0).T
-            whitener = track.filter.whitener(by_others, clock_noise)
+            whitened = track.filter.whitening(by_others, clock_noise)
             misses = rows.value + by_others @ track.filter.step
-            triangle = factorise(whitener @ by_own, whitener @ misses)
+            triangle = factorise(whitened(by_own), whitened(misses))
             gains, chi2 = triangle[:-1, -1], float(triangle[-1, -1] ** 2)
             if is_settled(float(gains @ gains), chi2):
                 largest, partners = rules.largest_chi2(len(rows)), rows.arcs.min(axis=0)
                 is_firm = fits = chi2 < largest
                 if fits and track.wander:
-                    shifts = _shifts(whitener, by_own, triangle, partners)
+                    shifts = _shifts(whitened(np.eye(len(rows))), by_own, triangle, partners)
                     is_firm = _is_firm(own, math.sqrt(largest) * shifts)
                 return Trial(own.arcs[0].orbit, fits, is_firm)
             step = np.zeros(own.size)

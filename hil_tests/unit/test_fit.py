@@ -2,6 +2,7 @@
 
 import cmath
 import math
+import tracemalloc
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -105,6 +106,26 @@ def test_the_filter_gives_the_least_squares_answer_in_any_batches():
         incremental.fold(incremental.predict(jacobian[batch], residuals[batch]))
     assert incremental.step == pytest.approx(step)
     assert incremental.chi2 == pytest.approx(chi2)
+
+
+@pytest.mark.parametrize("rows", [3, 7, 8, 200])
+@pytest.mark.parametrize("scale", [0.1, 1e3])
+def test_whitening_leaves_rows_independent_and_of_unit_sigma(rows, scale):
+    rng = np.random.default_rng(2)
+    root, jacobian = scale * rng.normal(size=(5, 5)), rng.normal(size=(rows, 5))
+    noise = rng.normal(size=(rows, 2))
+    sources = np.hstack([np.eye(rows), jacobian @ root, noise])
+    whitened = Filter(root).whitening(jacobian, noise)(sources)
+    assert np.abs(whitened @ whitened.T - np.eye(rows)).max() < 1e-10
+
+
+def test_the_links_of_a_long_probation_are_whitened_in_memory_in_proportion_to_them():
+    jacobian = np.random.default_rng(3).normal(size=(2000, 15))
+    tracemalloc.start()
+    Filter(np.eye(15)).whitening(jacobian, np.zeros((2000, 0)))(jacobian)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 10 * jacobian.nbytes
 
 
 def test_a_few_normal_points_give_the_position_and_the_bound_of_all_the_links():
