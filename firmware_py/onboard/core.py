@@ -86,11 +86,9 @@ class Onboard:
         """
         self._intake.is_paired |= partner is not None
         broadcast = self._answer(clock, with_forecast=self._config.field.dimensions > 2)
-        operating = isinstance(broadcast, Position)
-        datum = broadcast.datum if isinstance(broadcast, Position) else self._frame.newest
-        return self._intake.signal(
-            clock, partner, self._navigator.rules, datum, operating
-        ), broadcast
+        position = broadcast if isinstance(broadcast, Position) else None
+        datum, rules = position.datum if position else self._frame.newest, self._navigator.rules
+        return self._intake.signal(clock, partner, rules, datum, position is not None), broadcast
 
     def locate(self, clock: Reading) -> Broadcast:
         """Checks and fits the new links, and gives the position at `clock`, or a halt."""

@@ -1,5 +1,6 @@
 """Which datums the others are operating in, so that no one satellite can lead this one astray."""
 
+from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -28,8 +29,8 @@ class Following:
 
     def shared(self) -> set[Datum]:
         """Those that two others use. At least one of them is honest, and has checked it."""
-        used = [word.datum for word in self._words.values()]
-        return {datum for index, datum in enumerate(used) if datum in used[:index]}
+        users = Counter(word.datum for word in self._words.values())
+        return {datum for datum, count in users.items() if count > 1}
 
     def has_company(self, datum: Datum) -> bool:
         return any(word.datum.frame == datum.frame for word in self._words.values())

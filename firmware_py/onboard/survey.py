@@ -84,8 +84,8 @@ class Survey:
         """How far the clocks may have stepped, unseen, since the datum's marks."""
         if not doubts:
             return 0.0
-        times, origin = self._marks[datum].events.times, self.watched.model.origin
-        return sum(each.size for each in doubts if to_seconds(each.t - origin) > times.min())
+        earliest, origin = float(self._marks[datum].events.times.min()), self.watched.model.origin
+        return sum(doubt.size for doubt in doubts if to_seconds(doubt.t - origin) > earliest)
 
     def fix(self, event: Stamp, datum: Datum, with_forecast: bool, on_trust: bool) -> OwnFix | None:
         if (marks := self.marks(datum)) is None or self.belies(datum):

@@ -16,6 +16,7 @@ _RESET_RUN = 3
 # An id that the configuration does not list must keep turning up before it is believed.
 _STRANGER_LINKS = 8
 _INTERVALS = 15
+# Two intervals are alike if the shorter is at least this share of the longer.
 _NEAR = 0.9
 _MOST_LATE_PERIODS = 16
 # More satellites than this cannot all link with each other in every period.
@@ -69,11 +70,8 @@ def _regular(steps: list[float]) -> float | None:
     """The median of sorted steps, if over two thirds of them are near it."""
     usual = steps[len(steps) // 2]
     low, high = sorted((usual * _NEAR, usual / _NEAR))
-    return (
-        usual
-        if 3 * (bisect_right(steps, high) - bisect_left(steps, low)) > 2 * len(steps)
-        else None
-    )
+    near = bisect_right(steps, high) - bisect_left(steps, low)
+    return usual if 3 * near > 2 * len(steps) else None
 
 
 class Tree:
