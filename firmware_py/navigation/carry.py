@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_py.arrays import Floats
+from firmware_py.navigation.filter import subtract_product
 from firmware_py.navigation.model import Arc, Model
 from firmware_py.navigation.parameters import transitions
 from protocol.readings import to_reading, to_seconds
@@ -35,29 +36,22 @@ class Carry:
 
     def parameters(self, values: NDArray[_Float], may_overwrite: bool = False) -> NDArray[_Float]:
         """Columns that have a row for each parameter. The rows of new arcs are zero."""
-        old, new, block = self._old, self.model, self._old.block
+        old, new = self._old, self.model
         is_in_place = may_overwrite and len(old.arcs) == len(self.kept) == len(new.arcs)
-        carried = values if is_in_place else np.zeros((new.size, values.shape[1]), values.dtype)
-        blocks, by_arc = new.by_arc(carried), old.by_arc(values)
-        for index, arc in enumerate(self.kept.tolist()):
-            blocks[index] = self._blocks[index, :, :block] @ by_arc[arc]
-        if old.unknowns:
-            blocks[: len(self.kept)] += self._blocks[..., block:] @ old.of_unknowns(values)
-            new.of_unknowns(carried)[:] = self._units[:, None] * old.of_unknowns(values)
+        carried = values if is_in_place else np.empty((new.size, values.shape[1]), values.dtype)
+        self._fill(carried, values)
         return carried
 
-    def root(self, root: Floats, stepped: Model) -> Floats:
-        """A root of the covariance, for a model that has been corrected since it was carried.
+    def root(self, root: Floats, stepped: Model, out: Floats) -> None:
+        """Writes a root of the covariance, for a model that has been corrected since the carry.
 
         No link shows an isometry, whose parameters depend on the orbits. Unless its share of the
         root is moved with them, the filter would seem to learn it, and the ties would be false.
         """
-        carried, before = self.parameters(root), self.model.isometries()
+        self._fill(out, root)
+        before = self.model.isometries()
         self.model.by_arc(before)[len(self.kept) :] = 0.0
-        moved: Floats = carried + (stepped.isometries() - before) @ (
-            np.linalg.pinv(before) @ carried
-        )
-        return moved
+        subtract_product(out, before - stepped.isometries(), np.linalg.pinv(before) @ out)
 
     def columns(self, values: Floats) -> Floats:
         """For the kept arcs: changes by arc, and then by the columns of a state."""
@@ -68,3 +62,13 @@ class Carry:
     def shift_to(self, model: Model) -> float:
         """What to add to a time of the old model, to count it from the origin of another."""
         return to_seconds(self._old.origin - model.origin)
+
+    def _fill(self, carried: NDArray[_Float], values: NDArray[_Float]) -> None:
+        old, new, block, kept = self._old, self.model, self._old.block, len(self.kept)
+        blocks, by_arc = new.by_arc(carried), old.by_arc(values)
+        for index, arc in enumerate(self.kept.tolist()):
+            blocks[index] = self._blocks[index, :, :block] @ by_arc[arc]
+        blocks[kept:] = 0.0
+        if old.unknowns:
+            blocks[:kept] += self._blocks[..., block:] @ old.of_unknowns(values)
+            new.of_unknowns(carried)[:] = self._units[:, None] * old.of_unknowns(values)

@@ -75,13 +75,17 @@ class Filter:
 
     def widen(self, sources: Floats) -> None:
         """Adds process noise: a column for each independent source."""
+        self.new_columns(sources.shape[1])[:] = sources
+
+    def new_columns(self, count: int) -> Floats:
+        """Adds columns to the root, for the caller to fill."""
         size, width = self.root.shape
-        wider = width + sources.shape[1]
+        wider = width + count
         if wider > self._room.shape[1]:
             self._room = np.empty((size, wider + size // 2))
             self._room[:, :width] = self.root
-        self._room[:, width:wider] = sources
         self.root = self._room[:, :wider]
+        return self.root[:, width:]
 
     def compact(self) -> None:
         """Makes the root square again."""

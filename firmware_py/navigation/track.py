@@ -174,16 +174,20 @@ class Track:
         }
         carry = Carry(self.model, kept, list(added))
         model = carry.model.stepped(carry.parameters(self.filter.step[:, None])[:, 0])
-        known = Filter(carry.root(self.filter.root, model))
-        known.chi2, known.count = self.filter.chi2, self.filter.count
-        known.widen(_prior_root(model, dict(enumerate(added.values(), len(kept)))))
-
         shift, new_times = carry.shift_to(model), model.epochs.time[len(kept) :]
         spans = np.hstack([self.spans[:, carry.kept] + shift, [new_times, new_times]])
         clock_times = np.concatenate([self.wander.clock_times[carry.kept] + shift, new_times])
         wander = Wander(model, self.wander.noise, clock_times, self.wander.until + shift)
         lasted = max(now - median(self.model.epochs.time.tolist()), 0.0)
-        known.widen(wander.coefficient_sources(now + shift, lasted))
+        priors = _prior_root(model, dict(enumerate(added.values(), len(kept))))
+        sources = np.hstack([priors, wander.coefficient_sources(now + shift, lasted)])
+
+        # The root is written where it will stay, because a third copy would set the peak of memory.
+        known, width = Filter(np.zeros((model.size, 0))), self.filter.root.shape[1]
+        known.chi2, known.count = self.filter.chi2, self.filter.count
+        root = known.new_columns(width + sources.shape[1])
+        carry.root(self.filter.root, model, out=root[:, :width])
+        root[:, width:] = sources
         return Track(model, known, spans, wander), carry
 
     def is_determined(self, satellite: int) -> bool:
