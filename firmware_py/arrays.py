@@ -17,7 +17,7 @@ Places = NDArray[np.complex128]
 
 
 def is_all(mask: Mask) -> bool:
-    return bool(np.count_nonzero(mask) == mask.size)
+    return False not in mask.tobytes()
 
 
 @cache

@@ -134,7 +134,7 @@ class Bank:
         while True:
             if not self._planned:
                 times = self.grid.after(float(onsets.max()), until)
-                shares = np.moveaxis(threats.shares_at(times), -1, 0)
+                shares = np.moveaxis(threats.shares_at(times), -1, 0).copy()
                 self._planned.extend(zip(times.tolist(), shares, strict=True))
             if self._planned[0][0] > until:
                 return

@@ -24,7 +24,8 @@ def longest(covariances: Floats) -> Floats:
     size = len(covariances)
     parts, sums = _invariants(size - 1)
     parts = parts.dot(covariances.reshape(size * size, -1))
-    scatter, between = np.sqrt(sums.dot(np.square(parts[1:])))
+    lengths = np.sqrt(sums.dot(np.square(parts[1:])))
+    scatter, between = lengths[0], lengths[1]
     if size > 3:
         scatter *= _largest_root(parts[1:7] / (scatter + _TINY))
     sigmas: Floats = np.sqrt(parts[0] + scatter + between)

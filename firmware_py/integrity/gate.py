@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_py.arrays import Floats, Indices, Mask, highest, is_all
+from firmware_py.arrays import Floats, Indices, Mask, is_all
 from firmware_py.integrity.quarantine import Channel
 from firmware_py.integrity.watched import Watched
 from firmware_py.navigation.links import RECEIVED, Links
@@ -58,26 +58,28 @@ class Gate:
         track, model, rules = watched.track, watched.model, watched.rules
         rows = linearise(model, links, rules.noise)
         surprises = track.surprises(rows)
-        # A link that the tree takes for a second image may be a third, and is no sign of a fault.
-        telling = links.image == 0
-        if rules.has_second_images(model) and highest(np.abs(surprises)) > rules.gate:
+        given, passed = links, np.abs(surprises) <= rules.gate
+        if not is_all(passed) and rules.has_second_images(model):
             links = with_best_images(model, links, rules.noise)
             rows = linearise(model, links, rules.noise)
             surprises = track.surprises(rows)
-        passed = np.abs(surprises) <= rules.gate
+            passed = np.abs(surprises) <= rules.gate
+        is_current: Mask | bool = True
         if rules.excludes(model):
             is_current = ~_from_before_its_arcs(watched, rows)
-            passed, telling = passed & is_current, telling & is_current
+            passed &= is_current
             self._passed.append((links.ids[:, passed], rows.times[:, passed].min(axis=0)))
         outliers, fault = 0, False
         if self.held or self._lapsed or not is_all(passed):
+            # A link that the tree takes for a second image may be a third: no sign of a fault.
+            telling = (given.image == 0) & is_current
             outliers, fault = self._judge(
                 watched, links[telling], rows[telling], surprises[telling]
             )
             links, rows = links[passed], rows[passed]
         if len(links):
             watched.absorb(rows)
-        return Screening(links, surprises, outliers, int(np.count_nonzero(links.image)), fault)
+        return Screening(links, surprises, outliers, links.second_images, fault)
 
     def release(self) -> Links:
         """Gives up the links that are held, as evidence of a fault."""

@@ -76,12 +76,11 @@ class MatchedTests:
 
     def add(self, shown: Floats, innovations: Floats) -> None:
         """`shown` holds the signatures in some innovations, by row, size and slot."""
-        by_size = shown.swapaxes(0, 1)
-        stride = max(_CACHED_BYTES // by_size[0].nbytes, 1)
+        stride = max(_CACHED_BYTES // shown[:, 0].nbytes, 1)
         for first in range(0, len(self.products), stride):
             some = slice(first, first + stride)
-            rows, columns = by_size[self._rows[some]], by_size[self._columns[some]]
-            self.products[some] += rows.swapaxes(1, 2) @ columns
+            rows, columns = shown.take(self._rows[some], 1), shown.take(self._columns[some], 1)
+            self.products[some] += rows.transpose(1, 2, 0) @ columns.swapaxes(0, 1)
         self.scores += innovations.dot(shown.reshape(len(shown), -1)).reshape(self.scores.shape)
         self._solved = None
 
@@ -103,7 +102,7 @@ class MatchedTests:
         """For each family, by threat and pair."""
         solved = self.solved(pairs)
         whitened = [each.whitened for each in solved]
-        if np.count_nonzero(self.forgiven):
+        if np.count_nonzero(self.forgiven.view(np.int64)):
             left = pairs.mixed(self.scores - self.forgiven)
             whitened = [
                 forward(each.root, left[family.sizes].reshape(each.score.shape))
@@ -134,9 +133,8 @@ class MatchedTests:
     def _information(self, pairs: Pairs) -> Floats:
         """Each entry has two terms of a slot with itself, and two of one slot with the other."""
         products = self.products.reshape(len(self.products), -1)
-        one_way, other_way = pairs.crossings
-        information: Floats = products.take(one_way, 1, mode="clip")
-        information += products.take(other_way, 1, mode="clip")
+        information: Floats = products.take(pairs.crossings[0], 1, mode="clip")
+        information += products.take(pairs.crossings[1], 1, mode="clip")
         information *= pairs.cross
         information += pairs.mixed_squares(self.products.diagonal(0, 1, 2) * self._raised)
         return information

@@ -1,6 +1,6 @@
 """The lengths of error that are bounded, such as |Δx| + c|Δt|, several at once."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -31,7 +31,7 @@ class Measures:
         ends = [it.space + dimensions for it in each if it.space is not None]
         rows = np.eye(max(ends + [it.time + 1 for it in each if it.time is not None]))
         self.with_spare_row = np.zeros((len(each), dimensions + 2, len(rows)))
-        self.own_rows = self.with_spare_row[:, :-1]
+        self.own_rows = list(self.with_spare_row[:, :-1])
         for own, (space, time, weight, _) in zip(self.own_rows, each, strict=True):
             if space is not None:
                 own[SPACE] = weight * rows[space : space + dimensions]
@@ -40,21 +40,21 @@ class Measures:
 
     def of_rows(self, rows: Floats) -> Floats:
         """Each measure of some errors, which are by row and hypothesis."""
-        return self._added(lambda place: summed(np.square(rows[place])), lambda t: np.abs(rows[t]))
+        return self._added(rows, are_squares=False)
 
     def of_squares(self, squares: Floats) -> Floats:
         """The same, from the errors' squares."""
-        return self._added(lambda place: summed(squares[place]), lambda t: np.sqrt(squares[t]))
+        return self._added(squares, are_squares=True)
 
-    def _added(
-        self, square_of: Callable[[slice], Floats], size_of: Callable[[int], Floats]
-    ) -> Floats:
-        places, lengths = dict[int, Floats](), []
+    def _added(self, rows: Floats, are_squares: bool) -> Floats:
+        places: dict[int, Floats] = {}
+        lengths = []
         for space, time, weight, _ in self.each:
-            parts = [] if time is None else [size_of(time)]
+            parts = [] if time is None else [(np.sqrt if are_squares else np.abs)(rows[time])]
             if space is not None:
                 if space not in places:
-                    places[space] = np.sqrt(square_of(slice(space, space + self._dimensions)))
+                    place = rows[space : space + self._dimensions]
+                    places[space] = np.sqrt(summed(place if are_squares else np.square(place)))
                 parts.append(places[space] if weight == 1 else weight * places[space])
             lengths.append(parts[0] + parts[1] if parts[1:] else parts[0])
         return np.array(lengths) if lengths[1:] else lengths[0][None]

@@ -26,6 +26,7 @@ YOUNGEST = 2 - FINEST_PERIODS
 _FORGIVEN = 0.3
 # The signatures of a whole window would take tens of megabytes.
 _ROWS_AT_ONCE = 64
+_NOBODY: frozenset[int] = frozenset()
 
 
 class _Family(NamedTuple):
@@ -73,7 +74,8 @@ class Monitor:
     def strain(self) -> float:
         """The largest test statistic, as a share of the level that raises an alarm."""
         families = zip(self._tests.statistics(self.banks[0].pairs), self._alarms, strict=True)
-        return highest(np.array([highest(statistics) / level for statistics, level in families]))
+        shares = [highest(statistics) / level for statistics, level in families]
+        return math.nan if math.isnan(sum(shares)) else max(shares)
 
     def evidence(self) -> dict[Threat, float]:
         """Each threat's largest test statistic. Those that differ only in power count as one."""
@@ -151,7 +153,7 @@ def _worst(
     """The largest error, and its target. Only what could exceed the largest so far is tightened."""
     added = noise.largest if noise else 0.0
     quick = [exposure.quick(measure) + added for _, exposure in families]
-    largest, target = added, frozenset[int]()
+    largest, target = added, _NOBODY
     if not sum(quick) < math.inf:
         return math.inf, target
     for index in sorted(range(len(quick)), key=quick.__getitem__, reverse=True):

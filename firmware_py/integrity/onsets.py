@@ -59,9 +59,10 @@ class Grid(NamedTuple):
 
     def least_needed(self, onsets: list[float], now: float, pinned: Iterable[float]) -> int:
         """The slot whose loss leaves the smallest gap. The first after a pinned time stays."""
-        times, earliest = sorted(onsets), now - self.oldest
+        times, oldest = sorted(onsets), self.oldest
+        earliest = now - oldest
         # The oldest and the newest few stay too, and `gaps` is of those between.
-        ages = [now - each if each > earliest else self.oldest for each in times[: 2 - _NEWEST]]
+        ages = [now - each if each > earliest else oldest for each in times[: 2 - _NEWEST]]
         scale = self._scale(ages, max(ages[0], self.period))
         gaps = list(map(operator.sub, scale, scale[2:]))
         for rank in {bisect.bisect_left(times, each) for each in pinned}:

@@ -1,5 +1,6 @@
 """The hypotheses of a grid: a fault that starts at one onset, and ends at a later one or never."""
 
+import bisect
 import math
 from functools import lru_cache
 from typing import NamedTuple
@@ -44,7 +45,7 @@ class Pairs:
         weights = self._ranked.single if by_slot.dtype.char == "f" else self._ranked.weights
         if until == math.inf:
             return _times(by_slot, self._order, weights)
-        slots = max(int(np.count_nonzero(self._onsets <= until)), 1)
+        slots = max(bisect.bisect(sorted(self._onsets.tolist()), until), 1)
         count = slots * (slots + 1) // 2 + self._blends * (slots - 1)
         return by_slot.take(self._order[:slots], 1) @ weights[:slots, :count]
 

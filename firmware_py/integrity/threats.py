@@ -131,7 +131,7 @@ class Threats:
             if not len(touching):
                 return
         by_event = by_own_arc(rows, self.shares).reshape(len(arcs), len(rows), -1, slots)
-        begun = rows.times[:, :, None, None] > self.onsets
+        begun = (rows.times.reshape(-1, 1) > self.onsets).reshape(*arcs.shape, 1, slots)
         if are_links:
             driven = self._driven_in_links.take(arcs[SENT] * len(self.shares) + arcs[RECEIVED], 1)
             # If all links are followed, -1 is only for a sender's delay, which has no effect.
@@ -149,7 +149,7 @@ class Threats:
         every[:, :followed] = signatures.swapaxes(1, 2)
         if pairs := len(self.sizes) - followed:
             one_way = every[:, followed - 2 * pairs : followed]
-            np.add(one_way[:, :pairs], one_way[:, pairs:], out=every[:, followed:])
+            every[:, followed:] = one_way[:, :pairs] + one_way[:, pairs:]
         return every
 
     def settle(self, slots: Indices, absorbed: Floats) -> None:

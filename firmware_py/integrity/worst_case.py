@@ -112,7 +112,7 @@ class Exposure:
     def _tight(self, measure: int, chosen: Indices, noise: Scatter | None) -> Floats:
         """With a better λ for each, and with the fault's and the noise's σ in quadrature."""
         solved, (rows, sizes, _, pairs) = self._solved, self._effect.shape
-        picked = self._effect.reshape(rows, sizes, -1)[..., chosen].swapaxes(0, 1)
+        picked = self._effect.reshape(rows, sizes, -1).take(chosen, 2).swapaxes(0, 1)
         # The score goes with the rows of E, so that one product gives both E·M⁻¹·Eᵀ and E·f̂.
         terms = self._measures.with_spare_row[measure] @ picked
         among_all = chosen + chosen // pairs * (solved.score.shape[2] - pairs)
@@ -136,7 +136,7 @@ class Exposure:
 
 def _first(by_pair: Floats, count: int, precision: DTypeLike) -> Floats:
     """Of an array by entry, threat and pair: its first pairs, by entry and hypothesis."""
-    return np.ascontiguousarray(by_pair[..., :count], precision).reshape(len(by_pair), -1)
+    return by_pair[..., :count].astype(precision).reshape(len(by_pair), -1)
 
 
 def _picked(by_threat: Floats, hypotheses: Indices) -> Floats:

@@ -7,6 +7,7 @@ depend on the marks as well as on the events that they describe.
 
 import cmath
 import math
+import operator
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
@@ -55,9 +56,10 @@ class Events(NamedTuple):
 
     def corrected(self, changes: Floats) -> tuple[Floats, list[Reading]]:
         """Their places and times, with the changes that the filter has made to each arc."""
-        best = self.states[..., VALUE] + np.vecdot(self.states, changes.take(self.arcs, 0)[:, None])
-        lags = zip(self.t_less_lag, best[:, LAG].tolist(), strict=True)
-        return best[:, PLACE], [t + to_reading(lag) for t, lag in lags]
+        best = np.vecdot(self.states, changes.take(self.arcs[:, None], 0))
+        best += self.states[..., VALUE]
+        lags = map(to_reading, best[:, LAG].tolist())
+        return best[:, PLACE], list(map(operator.add, self.t_less_lag, lags))
 
 
 class Quantities(NamedTuple):

@@ -37,7 +37,7 @@ class Links:
         for (sender, sent, receiver, received), heard, is_later in links:
             (sent_whole, sent_part), (whole, part) = split(sent), split(received)
             values += sender, receiver, sent_whole, whole, sent_part, part, heard, 1.0, is_later
-        return cls(np.fromiter(values, float, len(values)).reshape(-1, _FIELDS).T)
+        return cls(np.fromiter(values, float, len(values)).reshape(-1, _FIELDS).T.copy())
 
     @classmethod
     def join(cls, parts: Iterable["Links"]) -> "Links":
@@ -94,6 +94,10 @@ class Links:
         """0 for the first ray to arrive, and 1 for the one that went the other way round."""
         image: Floats = self.table[_IMAGE]
         return image
+
+    @property
+    def second_images(self) -> int:
+        return int(sum(self.table[_IMAGE].tolist()))
 
     @property
     def channel(self) -> Indices:

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_py.arrays import Floats, Indices, Mask, is_all, lowest
+from firmware_py.arrays import Floats, Indices, Mask, lowest
 from firmware_py.forces.catalogue import Forces
 from firmware_py.navigation.links import RECEIVED, SENT, Links, split
 from firmware_py.navigation.parameters import Axes, natural_unit
@@ -169,7 +169,7 @@ class Model:
         return covers
 
     def covers_all(self, links: Links) -> bool:
-        return is_all(self.arcs_of(links) >= 0)
+        return -1 not in self.arcs_of(links).ravel().tolist()
 
     def covered(self, links: Links) -> Links:
         return links[self.covers(links)]

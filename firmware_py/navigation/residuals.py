@@ -84,8 +84,8 @@ def linearise(model: Model, links: Links, noise: float) -> Rows:
     if (absurd := _absurd(model, arcs, elapsed)) is not None:
         elapsed[:, absurd] = 0.0
     events = model.states(arcs, elapsed)[:, :, EVENT]
-    lag = events[:, :, LAG, VALUE]
-    rays = between(model.metric, events[:, :, PLACE, VALUE], links.image)
+    lag = events[:, :, LAG, VALUE].copy()
+    rays = between(model.metric, events[:, :, PLACE, VALUE].copy(), links.image)
     t = stamps + epochs[2:4]  # Whole seconds and the rest, which are subtracted apart.
     t[1] += lag
     apart = t[:, RECEIVED] - t[:, SENT]
@@ -94,7 +94,7 @@ def linearise(model: Model, links: Links, noise: float) -> Rows:
         residual[absurd] = np.nan
 
     by_event = np.empty((2, count, 1, EVENT.stop))
-    np.negative(rays.by_place, by_event[:, :, 0, PLACE])
+    by_event[:, :, 0, PLACE] = -rays.by_place
     by_event[:, :, 0, LAG] = _SENT_AND_RECEIVED
     gradient = (by_event @ events)[:, :, 0]
     if rays.by_field is not None:

@@ -21,14 +21,12 @@ def by_own_arc(rows: Rows, values: Floats) -> Floats:
 
     It has a first axis for the events of all the rows, or for those that they have in common.
     """
-    values, arcs = values.reshape(*values.shape[:2], -1), rows.arcs.ravel()
+    values, arcs = values.reshape(*values.shape[:2], -1), rows.arcs.ravel().tolist()
     slopes = rows.gradient.reshape(len(arcs), -1, values.shape[1])
     if len(values) > _FEW_ARCS or slopes.shape[1] > 1:
-        return np.array(
-            [each.dot(values[arc]) for each, arc in zip(slopes, arcs.tolist(), strict=True)]
-        )
+        return np.array([slopes[event].dot(values[arc]) for event, arc in enumerate(arcs)])
     with_all = (slopes[:, 0] @ values).reshape(-1, values.shape[2])
-    return with_all.take(arcs * len(arcs) + np.arange(len(arcs)), 0)
+    return with_all.take([arc * len(arcs) + event for event, arc in enumerate(arcs)], 0)
 
 
 class Jacobian:

@@ -33,7 +33,7 @@ class Following:
         return {datum for datum, count in users.items() if count > 1}
 
     def has_company(self, datum: Datum) -> bool:
-        return any(word.datum.frame == datum.frame for word in self._words.values())
+        return datum.frame in [word.datum.frame for word in self._words.values()]
 
     def is_settled(self, own: Datum | None) -> bool:
         """Whether a frame is in common use, which no single satellite may then overturn."""

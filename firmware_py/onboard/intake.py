@@ -59,7 +59,7 @@ class Intake:
             self._waiting.append((link, now, True))
         elif verdict is Verdict.DUPLICATE:
             return verdict
-        self._journal.count(verdict.value)
+        self._journal.count(str(verdict))
         return verdict
 
     def is_stray(self, arrival: Link, period: float) -> bool:

@@ -4,12 +4,14 @@ import math
 from bisect import bisect_left, bisect_right
 from collections import deque
 from collections.abc import Iterable
-from enum import Enum
+from enum import StrEnum
+from operator import attrgetter
 from statistics import median_high
 
 from protocol.readings import Reading, to_seconds
 from protocol.wire.messages import MAX_LINKS, MAX_SATELLITES, Link
 
+_SENT = attrgetter("sent")
 _REMEMBERED = 64
 # A run of this many links from before all that is remembered means that a clock went back.
 _RESET_RUN = 3
@@ -25,7 +27,7 @@ _MOST_ALL_LINKED = 12
 _FEWEST_REMEMBERED = 2
 
 
-class Verdict(Enum):
+class Verdict(StrEnum):
     """What became of a link. The values name the counters."""
 
     NEW = "links"
@@ -66,7 +68,7 @@ class _Channel:
             self.forgotten = max(oldest.sent, self.forgotten or oldest.sent)
 
 
-def _regular(steps: list[float]) -> float | None:
+def _regular(steps: list[Reading]) -> Reading | None:
     """The median of sorted steps, if over two thirds of them are near it."""
     usual = steps[len(steps) // 2]
     low, high = sorted((usual * _NEAR, usual / _NEAR))
@@ -81,8 +83,8 @@ class Tree:
         self._is_open = is_open
         self._strangers: dict[int, set[Link]] = {}
         self._channels: dict[tuple[int, int], _Channel] = {}
-        self._by_sender: deque[float] = deque(maxlen=_INTERVALS)
-        self._by_channel: deque[tuple[float, float]] = deque(maxlen=_INTERVALS)
+        self._by_sender: deque[Reading] = deque(maxlen=_INTERVALS)
+        self._by_channel: deque[tuple[Reading, Reading]] = deque(maxlen=_INTERVALS)
         self._last_sent: dict[int, Reading] = {}
         self._too_old: dict[int, list[Reading]] = {}
         self._period: float | None = None
@@ -97,13 +99,14 @@ class Tree:
     def period(self) -> float | None:
         """The time in which a pair links again, if that is regular, or else a satellite sends."""
         if self._by_sender and not self._is_timed:
-            self._period, self._is_timed = median_high(self._by_sender), True
             # Near a black hole, Doppler shifts leave only one of a pair's two clocks regular.
             clocks = zip(*self._by_channel, strict=True) if self.size <= _MOST_ALL_LINKED else ()
             for steps in clocks:
                 if (usual := _regular(sorted(steps))) is not None:
-                    self._period = usual
                     break
+            else:
+                usual = median_high(self._by_sender)
+            self._period, self._is_timed = to_seconds(usual), True
         return self._period
 
     def knows(self, link: Link) -> bool:
@@ -170,7 +173,7 @@ class Tree:
                 received.setdefault(receiver, []).append(link)
         mirrored: dict[Link, None] = {}
         events = {root: reading}
-        for _ in range(count):
+        for left in reversed(range(count)):
             children = [
                 link
                 for each, at in events.items()
@@ -178,9 +181,8 @@ class Tree:
                 if link.received <= at
             ]
             mirrored.update(dict.fromkeys(children))
-            events = {
-                link.sender: link.sent for link in sorted(children, key=lambda link: link.sent)
-            }
+            if left:
+                events = {link.sender: link.sent for link in sorted(children, key=_SENT)}
         return tuple(mirrored)[:MAX_LINKS]
 
     def newest_links(self) -> list[Link]:
@@ -211,10 +213,9 @@ class Tree:
             self._last_sent[link.sender] = link.sent
             self._too_old.pop(link.sender, None)
             if last is not None:
-                self._by_sender.append(to_seconds(link.sent - last))
+                self._by_sender.append(link.sent - last)
         if before:
-            steps = link.sent - before.sent, link.received - before.received
-            self._by_channel.append((to_seconds(steps[0]), to_seconds(steps[1])))
+            self._by_channel.append((link.sent - before.sent, link.received - before.received))
         self._is_timed = False
 
     def _believes(self, satellite: int, link: Link, now: float) -> bool:

@@ -138,7 +138,7 @@ class Service:
         station = self.station
         while station.events:
             self.log.write(station.events.popleft())
-        if station.counters != self._logged:
+        if station.counters.items() != self._logged.items():
             for name in station.counters - self._logged:
                 detail = f"{station.counters[name]} so far"
                 self.log.write(Event(station.clock, "warning", name.replace("_", "-"), detail))

@@ -20,6 +20,7 @@ from protocol.wire.messages import Arrival, Burn, EarthRotation, Signal, Tick
 
 # A restart plays the journal again, so these set its time against the wear of the disk. With the
 # journal, a day's writing stays under 1 GB.
+_INPUTS = Arrival, Tick, EarthRotation, Burn
 _FEWEST_TICKS_PER_CHECKPOINT = 30
 _CHECKPOINT_BYTES_PER_SECOND = 700_000_000 / 86_400
 # A journal may always grow to this size, or to that of its checkpoint.
@@ -176,4 +177,4 @@ def _journal_of(path: Path) -> list[Decoded]:
 
 
 def _is_input(decoded: Decoded) -> bool:
-    return isinstance(decoded.message, Arrival | Tick | EarthRotation | Burn)
+    return isinstance(decoded.message, _INPUTS)

@@ -134,9 +134,9 @@ def states_of(
         pieces.append(series)
     terms = np.cos(np.array(angles).reshape(-1, 1).dot(_DEGREES))
     states = np.empty((len(pieces), pieces[0].shape[1]))
-    for own, series, state in zip(terms, pieces, states, strict=True):
-        own.dot(series, state)
-    return states.reshape(len(states), STATE_SIZE, -1)
+    for index, series in enumerate(pieces):
+        terms[index].dot(series, states[index])
+    return states.reshape(len(pieces), STATE_SIZE, -1)
 
 
 class _Panels:

@@ -81,7 +81,7 @@ def between(metric: Metric, places: Floats, image: Floats) -> Flights:
     distance = np.sqrt(np.vecdot(line, line))
     line /= distance[:, None]
     z = np.vecdot(places, line)
-    if not np.count_nonzero(image) and _is_weak(metric, r, z):
+    if not any(image.tolist()) and _is_weak(metric, r, z):
         return Flights(_first_order(metric, r, z, distance), _FROM_AND_TO * line, None)
     radial = places / r[..., None]
     cosine = dot(*radial)
@@ -105,8 +105,9 @@ def _chord(h_from: Floats, h_to: Floats, angle: Floats) -> _Chord:
 
 def _is_weak(metric: Metric, r: Floats, z: Floats) -> bool:
     """Whether Shapiro's delay serves for all the chords whose two ends have this r and z."""
-    nearest = np.minimum(np.maximum(z[0], 0.0), z[1])
-    squares = np.square(r[0]) + (nearest - z[0]) * (nearest + z[0])
+    start = z[0]
+    nearest = np.minimum(np.maximum(start, 0.0), z[1])
+    squares = np.square(r[0]) + (nearest - start) * (nearest + start)
     if squares.size and not lowest(squares) * WEAK_FIELD**2 > metric.alpha**2:
         return False
     if not metric.k:

@@ -6,8 +6,9 @@ from typing import Any
 
 import msgpack
 
-# So few bytes cannot claim more than about 100 kB.
-_HARMLESS_BYTES = 200
+# Only these two codes can claim more than 15 items, and none more items than there are bytes.
+_LONG_ARRAY, _LONGER_ARRAY = 0xDC, 0xDD
+_HARMLESS_ITEMS = 12_500  # 100 kB
 
 
 class _Packers(threading.local):
@@ -32,7 +33,8 @@ def unpack(packed: bytes, extension: Callable[[int, bytes], Any] = msgpack.ExtTy
     try:
         # msgpack makes room for each array as it is declared, so a few bytes could claim
         # megabytes. Skipping allocates nothing, and proves that all the items are there.
-        if len(packed) > _HARMLESS_BYTES:
+        arrays = packed.count(_LONG_ARRAY) + packed.count(_LONGER_ARRAY)
+        if arrays * len(packed) > _HARMLESS_ITEMS:
             skipper = msgpack.Unpacker(max_buffer_size=len(packed) + 1)
             skipper.feed(packed)
             skipper.skip()

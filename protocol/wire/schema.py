@@ -63,11 +63,14 @@ def _record(record: type, **kinds: Kind) -> Kind:
     unpackers = [(name, kind.unpack) for name, kind in kinds.items()]
 
     def pack(message: Any) -> dict[str, Any]:
-        return {
-            name: pack_value(value)
-            for name, pack_value, default in packers
-            if (value := getattr(message, name)) != default
-        }
+        body = {}
+        for name, pack_value, default in packers:
+            value = getattr(message, name)
+            if value is not default and (
+                default is None or default is dataclasses.MISSING or value != default
+            ):
+                body[name] = pack_value(value)
+        return body
 
     def unpack(body: Any) -> Any:
         if type(body) is not dict:

@@ -7,7 +7,7 @@ Whatever is out of range raises ValueError, and whatever has the wrong shape may
 import math
 from collections.abc import Callable
 from functools import lru_cache
-from itertools import islice, repeat
+from itertools import islice
 from typing import Any, NamedTuple
 
 from protocol.readings import MAX_SECONDS, PER_SECOND, Reading
@@ -202,23 +202,25 @@ def _pack_links(links: tuple[Link, ...]) -> list[int]:
 
 
 def _unpack_links(flat: Any) -> tuple[Link, ...]:
-    """Checks a column at a time, which keeps the work out of the interpreter's loop."""
     if type(flat) is not list or len(flat) > _INTEGERS_PER_LINK * MAX_LINKS:
         raise ValueError(f"not an array of at most {MAX_LINKS} links")
-    if not flat:
-        return ()
-    if len(flat) % _INTEGERS_PER_LINK or set(map(type, flat)) != {int}:
-        raise ValueError("a link is not six integers")
-    ids, wholes, fractions = flat[0::3], flat[1::3], flat[2::3]
-    if not (
-        0 <= min(ids) <= max(ids) <= MAX_ID
-        and -MAX_SECONDS <= min(wholes) <= max(wholes) <= MAX_SECONDS
-        and 0 <= min(fractions) <= max(fractions) < PER_SECOND
-    ):
-        raise ValueError("a link is out of range")
-    stamps = [whole * PER_SECOND + part for whole, part in zip(wholes, fractions, strict=True)]
-    rows = zip(ids[0::2], stamps[0::2], ids[1::2], stamps[1::2], strict=True)
-    return tuple(map(tuple.__new__, repeat(Link), rows))
+    links, items = [], iter(flat)
+    rows = zip(*[items] * _INTEGERS_PER_LINK, strict=True)
+    for sender, sent, sent_part, receiver, received, part in rows:
+        if not (
+            type(sender) is type(sent) is type(sent_part) is int
+            and type(receiver) is type(received) is type(part) is int
+        ):
+            raise ValueError("a link is not six integers")
+        if not (
+            0 <= sender <= MAX_ID >= receiver >= 0
+            and abs(sent) <= MAX_SECONDS >= abs(received)
+            and 0 <= sent_part < PER_SECOND > part >= 0
+        ):
+            raise ValueError("a link is out of range")
+        link = sender, sent * PER_SECOND + sent_part, receiver, received * PER_SECOND + part
+        links.append(tuple.__new__(Link, link))
+    return tuple(links)
 
 
 FLAG = Kind(bool, _unpack_flag)
