@@ -1,7 +1,8 @@
 """Names for the array types, and reductions that are quick on small arrays.
 
 With few satellites an update costs what its calls into numpy do, whatever the arrays' sizes. There
-`all`, `any` and `max` cost three times as much as these, and `@` twice as much as `dot`.
+`all`, `any` and `max` cost three times as much as these, and `@` twice as much as `dot`. Iterating
+over an array, and indexing with one, are also dear. So the hot path uses lists and `take`.
 """
 
 from functools import cache

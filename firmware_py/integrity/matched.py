@@ -102,7 +102,7 @@ class MatchedTests:
         """For each family, by threat and pair."""
         solved = self.solved(pairs)
         whitened = [each.whitened for each in solved]
-        if np.count_nonzero(self.forgiven.view(np.int64)):
+        if np.count_nonzero(self.forgiven):
             left = pairs.mixed(self.scores - self.forgiven)
             whitened = [
                 forward(each.root, left[family.sizes].reshape(each.score.shape))

@@ -20,7 +20,6 @@ from protocol.wire.messages import Arrival, Burn, EarthRotation, Signal, Tick
 
 # A restart plays the journal again, so these set its time against the wear of the disk. With the
 # journal, a day's writing stays under 1 GB.
-_INPUTS = Arrival, Tick, EarthRotation, Burn
 _FEWEST_TICKS_PER_CHECKPOINT = 30
 _CHECKPOINT_BYTES_PER_SECOND = 700_000_000 / 86_400
 # A journal may always grow to this size, or to that of its checkpoint.
@@ -28,6 +27,8 @@ _JOURNAL_BYTES = 4_000_000
 
 # A power cut can lose the journal's end, so a satellite's own counter restarts this far ahead.
 _COUNTER_SKIP = 1_000_000
+
+_INPUTS = Arrival, Tick, EarthRotation, Burn
 
 
 class Store:

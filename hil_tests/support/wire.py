@@ -7,10 +7,11 @@ from pathlib import Path
 
 import msgpack
 
-from protocol.readings import to_reading
+from protocol.readings import MAX_SECONDS, PER_SECOND, to_reading
 from protocol.wire.codec import Decoder, encode, to_body
 from protocol.wire.frames import to_frame
 from protocol.wire.messages import (
+    MAX_ID,
     MAX_LINKS,
     Arrival,
     Burn,
@@ -137,6 +138,8 @@ def altered(message, **fields):
     return frame_of(msgpack.unpackb(to_body(message)) | fields)
 
 
+_LINK = 1, 0, 0, 2, 0, 0
+_LINK_RANGES = (0, MAX_ID), (-MAX_SECONDS, MAX_SECONDS), (0, PER_SECOND - 1)
 NONSENSE = {
     "NaN": altered(POSITION, bound=math.nan),
     "NaN in a pair": altered(POSITION, x=[math.nan, 0]),
@@ -153,14 +156,21 @@ NONSENSE = {
     "no type": frame_of({"clock": [0, 0]}),
     "not a map": frame_of([1, 2]),
     "half a link": altered(SIGNAL, links=[1, 0, 0]),
-    "a float in a link": altered(SIGNAL, links=[1, 0, 0, 2, 0.5, 0]),
-    "a link from nobody": altered(SIGNAL, links=[-1, 0, 0, 2, 0, 0]),
+    **{
+        f"{value!r} as item {index} of a link": altered(
+            SIGNAL, links=[*_LINK[:index], value, *_LINK[index + 1 :]]
+        )
+        for index, (low, high) in enumerate(2 * _LINK_RANGES)
+        for value in (low - 1, high + 1, 0.5, True)
+    },
     "too many links": altered(SIGNAL, links=[1, 0, 0, 2, 0, 0] * (MAX_LINKS + 1)),
     "deep nesting": frame_of(b"\x91" * 30_000 + b"\x00"),
     "a huge array": frame_of(b"\xdd\xff\xff\xff\xff"),
     "a huge map": frame_of(b"\xdf\xff\xff\xff\xff"),
     "huge text": frame_of(b"\xdb\xff\xff\xff\xff"),
     "long arrays that are never filled": frame_of(b"\xdc\x70\x00" * 10_000),
+    "longer arrays that are never filled": frame_of(b"\xdd\x00\x00\x70\x00" * 6_000),
+    "a few long arrays that are never filled": frame_of(b"\xdc\x0b\x00" * 1_000),
     "a key that is an array": frame_of(b"\x81\x90\x00"),
     "bytes after the body": frame_of(to_body(HALT) + b"\x00"),
 }

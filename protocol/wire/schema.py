@@ -59,6 +59,8 @@ def _record(record: type, **kinds: Kind) -> Kind:
     # Released packets spell out their empty maps, and only later ones are left out.
     defaults |= {"estimates": {}} if record is Telemetry else {}
     assert defaults.keys() == kinds.keys(), f"{record.__name__} and its schema differ"
+    # Comparing a record with None or with MISSING is slow, and identity already settles those.
+    compared = {name for name, each in defaults.items() if each not in (None, dataclasses.MISSING)}
     packers = [(name, kind.pack, defaults[name]) for name, kind in kinds.items()]
     unpackers = [(name, kind.unpack) for name, kind in kinds.items()]
 
@@ -66,9 +68,7 @@ def _record(record: type, **kinds: Kind) -> Kind:
         body = {}
         for name, pack_value, default in packers:
             value = getattr(message, name)
-            if value is not default and (
-                default is None or default is dataclasses.MISSING or value != default
-            ):
+            if value is not default and (name not in compared or value != default):
                 body[name] = pack_value(value)
         return body
 

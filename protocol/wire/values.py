@@ -204,8 +204,7 @@ def _pack_links(links: tuple[Link, ...]) -> list[int]:
 def _unpack_links(flat: Any) -> tuple[Link, ...]:
     if type(flat) is not list or len(flat) > _INTEGERS_PER_LINK * MAX_LINKS:
         raise ValueError(f"not an array of at most {MAX_LINKS} links")
-    links, items = [], iter(flat)
-    rows = zip(*[items] * _INTEGERS_PER_LINK, strict=True)
+    links, rows = [], zip(*[iter(flat)] * _INTEGERS_PER_LINK, strict=True)
     for sender, sent, sent_part, receiver, received, part in rows:
         if not (
             type(sender) is type(sent) is type(sent_part) is int
@@ -213,9 +212,9 @@ def _unpack_links(flat: Any) -> tuple[Link, ...]:
         ):
             raise ValueError("a link is not six integers")
         if not (
-            0 <= sender <= MAX_ID >= receiver >= 0
-            and abs(sent) <= MAX_SECONDS >= abs(received)
-            and 0 <= sent_part < PER_SECOND > part >= 0
+            (0 <= sender <= MAX_ID and 0 <= receiver <= MAX_ID)
+            and (abs(sent) <= MAX_SECONDS and abs(received) <= MAX_SECONDS)
+            and (0 <= sent_part < PER_SECOND and 0 <= part < PER_SECOND)
         ):
             raise ValueError("a link is out of range")
         link = sender, sent * PER_SECOND + sent_part, receiver, received * PER_SECOND + part
