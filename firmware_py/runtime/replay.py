@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from typing import Any
 
 from firmware_py.onboard.core import Onboard
@@ -11,6 +12,9 @@ from protocol.files.links import LoggedLink
 from protocol.readings import to_seconds, to_text
 from protocol.wire.describe import describe
 from protocol.wire.messages import Broadcast, Halt
+
+# Hundreds of lines in a row have the same datum.
+_described = lru_cache(maxsize=1)(describe)
 
 
 def replay(
@@ -68,5 +72,5 @@ def _line(broadcast: Broadcast, clock: str, config: Config, shut_out: int | None
         "alpha": broadcast.alpha,
         "suspect": shut_out,
         "t_exact": to_text(broadcast.t),
-        "datum": describe(broadcast.datum),
+        "datum": _described(broadcast.datum),
     }
