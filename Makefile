@@ -24,8 +24,10 @@ lint: .venv/installed .venv/typings
 	$(BIN)/mypy --config-file hil_tests/reference/micropython-mypy.ini
 	$(BIN)/lint-imports
 
+# The plane's threat model has one fault at a time.
 campaign: .venv/product
-	$(BIN)/groundless campaign --world $(WORLD) --two-faults --flights $(FLIGHTS) --out build/campaign-$(WORLD)
+	$(BIN)/groundless campaign --world $(WORLD) $(if $(filter plane,$(WORLD)),,--two-faults) \
+		--flights $(FLIGHTS) --out build/campaign-$(WORLD)
 
 survey: .venv/installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m hil_tests.survey $(SCENARIO) \
