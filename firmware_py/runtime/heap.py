@@ -27,6 +27,10 @@ class Heap:
 
     def tend(self, clock: float) -> None:
         """Call after answering, with the satellite's clock in seconds. That may leap either way."""
-        if self._glibc and abs(clock - self._trimmed) >= _SECONDS_BETWEEN_TRIMS:
-            self._trimmed = clock
+        if abs(clock - self._trimmed) >= _SECONDS_BETWEEN_TRIMS:
+            self.trim(clock)
+
+    def trim(self, clock: float) -> None:
+        self._trimmed = clock
+        if self._glibc:
             self._glibc.malloc_trim(0)
