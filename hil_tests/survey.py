@@ -25,6 +25,7 @@ from groundless_sim.api import World, load
 from groundless_sim.campaign.dice import Dice
 from groundless_sim.campaign.faults import ONE_FAULT, FaultDraw
 from groundless_sim.campaign.regimes import REAL
+from groundless_sim.formats.scenario_users import Radio, Site
 from groundless_sim.record.record import RECORD_NAME, load_record
 from groundless_sim.rig.bench import Bench
 from groundless_sim.rig.captures import capture_paths
@@ -35,7 +36,6 @@ from groundless_sim.world.metric import Metric
 from hil_tests.support.skies import miss_on_earth
 from protocol.api import Arrival, Decoder, Position, to_reading
 from protocol.exits import plain_exits
-from protocol.files.scenario_users import Radio, Site
 
 CORNERS = (Site(90.0, 0.0), *(Site(-19.47, east) for east in (0.0, 120.0, 240.0)))
 ALERT_LIMIT = 35.0

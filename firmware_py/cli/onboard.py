@@ -12,8 +12,8 @@ from typing import Any
 
 import click
 
-from firmware_py.earth.bulletin import prediction_of
 from firmware_py.onboard.core import Onboard
+from firmware_py.physics.earth.bulletin import prediction_of
 from firmware_py.runtime.cable import check_cable
 from firmware_py.runtime.disk import claim_folder
 from firmware_py.runtime.leds import StatusLeds

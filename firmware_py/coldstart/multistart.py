@@ -14,14 +14,14 @@ from firmware_py.coldstart.polish import Polished, polish
 from firmware_py.coldstart.radar import Radars, radars, thinned
 from firmware_py.coldstart.starts import Scene
 from firmware_py.coldstart.twins import twins
-from firmware_py.forces.catalogue import Forces
+from firmware_py.estimation.links import Links
+from firmware_py.estimation.model import Model, Unknown
 from firmware_py.jobs import Job
-from firmware_py.navigation.links import Links
-from firmware_py.navigation.model import Model, Unknown
-from firmware_py.spacetime.layout import orbit_parameters
-from firmware_py.spacetime.metric import MASS_POWER, Metric
-from firmware_py.spacetime.motion import OrbitError
-from firmware_py.spacetime.orbit import Orbit
+from firmware_py.physics.layout import orbit_parameters
+from firmware_py.physics.motion import OrbitError
+from firmware_py.physics.orbit import Orbit
+from firmware_py.physics.spacetime.metric import MASS_POWER, Metric
+from firmware_py.physics.world import Forces
 
 _NEWCOMER_ROUNDS = 3
 # A newcomer is sought against this many, or against more until it has enough echoes.

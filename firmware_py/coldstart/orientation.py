@@ -15,12 +15,12 @@ from numpy.polynomial import chebyshev
 
 from firmware_py.arrays import Floats
 from firmware_py.coldstart.ranging import Exchanges, Linear
-from firmware_py.forces.term import Points
-from firmware_py.integrity.rules import Rules
+from firmware_py.estimation.model import Model
+from firmware_py.estimation.parameters import from_epoch
+from firmware_py.estimation.rules import Rules
 from firmware_py.jobs import Job
-from firmware_py.navigation.model import Model
-from firmware_py.navigation.parameters import from_epoch
-from firmware_py.spacetime.layout import (
+from firmware_py.physics.forces.term import Points
+from firmware_py.physics.layout import (
     BY_STATE,
     BY_VELOCITY,
     LAG,
@@ -31,7 +31,7 @@ from firmware_py.spacetime.layout import (
     VALUE,
     VELOCITY,
 )
-from firmware_py.spacetime.vectors import IDENTITY, rotation_by
+from firmware_py.physics.vectors import IDENTITY, rotation_by
 from protocol.readings import to_seconds
 
 _FEWEST_NODES, _NODES_A_RADIAN = 6, 4

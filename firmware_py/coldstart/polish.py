@@ -9,15 +9,15 @@ import numpy as np
 
 from firmware_py.arrays import Floats, Mask
 from firmware_py.coldstart.descent import misfit_of, robust_weights
+from firmware_py.estimation.fit import SETTLED, factorise
+from firmware_py.estimation.links import Links
+from firmware_py.estimation.model import Model
+from firmware_py.estimation.parameters import TRUST
+from firmware_py.estimation.residuals import linearise
 from firmware_py.jobs import Job
-from firmware_py.navigation.fit import SETTLED, factorise
-from firmware_py.navigation.links import Links
-from firmware_py.navigation.model import Model
-from firmware_py.navigation.parameters import TRUST
-from firmware_py.navigation.residuals import linearise
-from firmware_py.spacetime.layout import SWING, TILT, TIME, TURN
-from firmware_py.spacetime.motion import OrbitError
-from firmware_py.spacetime.vectors import length, orbital_axes
+from firmware_py.physics.layout import SWING, TILT, TIME, TURN
+from firmware_py.physics.motion import OrbitError
+from firmware_py.physics.vectors import length, orbital_axes
 
 _MAX_STEPS = 14
 _LONGEST_STEP = 0.1 / TRUST

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firmware_py.arrays import Floats
-from firmware_py.navigation.links import RECEIVED, SENT, Links, split
+from firmware_py.estimation.links import RECEIVED, SENT, Links, split
 from protocol.readings import Reading, to_reading
 
 # Satellites on one circle keep their ranges, yet they turn.

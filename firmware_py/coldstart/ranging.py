@@ -7,17 +7,17 @@ import numpy as np
 
 from firmware_py.arrays import Floats, Mask
 from firmware_py.coldstart.radar import seconds_since
-from firmware_py.integrity.rules import Rules
+from firmware_py.estimation.fit import factorise
+from firmware_py.estimation.links import RECEIVED, SENT, Links
+from firmware_py.estimation.model import Arc, Model
+from firmware_py.estimation.parameters import TRUST
+from firmware_py.estimation.priors import Prior
+from firmware_py.estimation.residuals import Rows, linearise
+from firmware_py.estimation.rules import Rules
 from firmware_py.jobs import Job
-from firmware_py.navigation.fit import factorise
-from firmware_py.navigation.links import RECEIVED, SENT, Links
-from firmware_py.navigation.model import Arc, Model
-from firmware_py.navigation.parameters import TRUST
-from firmware_py.navigation.priors import Prior
-from firmware_py.navigation.residuals import Rows, linearise
-from firmware_py.spacetime.elements import as_built
-from firmware_py.spacetime.layout import TIME
-from firmware_py.spacetime.motion import OrbitError
+from firmware_py.physics.elements import as_built
+from firmware_py.physics.layout import TIME
+from firmware_py.physics.motion import OrbitError
 
 # How far a poor clock may stray from a steady rate over some hours, in seconds.
 _CLOCK_WANDER = 1e-8

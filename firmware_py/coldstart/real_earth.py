@@ -12,17 +12,17 @@ from firmware_py.coldstart.multistart import Tolerance
 from firmware_py.coldstart.orientation import Orientation, orientations, turned
 from firmware_py.coldstart.ranging import Exchanges, Ranged, fit_ranges
 from firmware_py.coldstart.search import find_shape
-from firmware_py.forces.catalogue import Forces
-from firmware_py.integrity.rules import Rules
+from firmware_py.estimation.links import Links
+from firmware_py.estimation.model import Model
+from firmware_py.estimation.noise import MOST_LINK_EXCESS
+from firmware_py.estimation.parameters import TRUST
+from firmware_py.estimation.priors import Prior
+from firmware_py.estimation.rules import Rules
 from firmware_py.jobs import Job
-from firmware_py.navigation.links import Links
-from firmware_py.navigation.model import Model
-from firmware_py.navigation.noise import MOST_LINK_EXCESS
-from firmware_py.navigation.parameters import TRUST
-from firmware_py.navigation.priors import Prior
-from firmware_py.spacetime.elements import as_built
-from firmware_py.spacetime.layout import TIME
-from firmware_py.spacetime.orbit import Orbit
+from firmware_py.physics.elements import as_built
+from firmware_py.physics.layout import TIME
+from firmware_py.physics.orbit import Orbit
+from firmware_py.physics.world import Forces
 
 # In seconds. Over less, the Moon and the Sun do not fix the turn about the pole well enough.
 SHORTEST_FLIGHT = 9000.0

@@ -22,14 +22,14 @@ from firmware_py.coldstart.rough_orbits import (
     Attitude,
     RoughOrbits,
 )
-from firmware_py.forces.catalogue import Forces
-from firmware_py.navigation.links import RECEIVED, SENT, Links, split
-from firmware_py.spacetime.elements import as_built
-from firmware_py.spacetime.layout import EVENT, LAG, PLACE, VALUE
-from firmware_py.spacetime.orbit import Orbit
-from firmware_py.spacetime.rays import Rays
-from firmware_py.spacetime.rough_rays import rough_trace
-from firmware_py.spacetime.vectors import cross, length
+from firmware_py.estimation.links import RECEIVED, SENT, Links, split
+from firmware_py.physics.elements import as_built
+from firmware_py.physics.layout import EVENT, LAG, PLACE, VALUE
+from firmware_py.physics.orbit import Orbit
+from firmware_py.physics.spacetime.rays import Rays
+from firmware_py.physics.spacetime.rough_rays import rough_trace
+from firmware_py.physics.vectors import cross, length
+from firmware_py.physics.world import Forces
 from protocol.readings import Reading, to_reading
 
 _NUDGE = 3e-8

@@ -6,13 +6,13 @@ number of links, so a replay repeats them, and a retry with more links tries oth
 
 from firmware_py.coldstart.multistart import MultiStart, Tolerance
 from firmware_py.coldstart.polish import Polished
-from firmware_py.forces.catalogue import Forces
-from firmware_py.integrity.rules import Rules
+from firmware_py.estimation.fit import Fit, fit
+from firmware_py.estimation.links import Links
+from firmware_py.estimation.model import Model, Unknown
+from firmware_py.estimation.rules import Rules
 from firmware_py.jobs import Job
-from firmware_py.navigation.fit import Fit, fit
-from firmware_py.navigation.links import Links
-from firmware_py.navigation.model import Model, Unknown
-from firmware_py.spacetime.orbit import Orbit
+from firmware_py.physics.orbit import Orbit
+from firmware_py.physics.world import Forces
 
 # The share of the links, the newest, that each round searches. A manoeuvre or a clock step among
 # the older ones must not hold up the start until it has left the window.

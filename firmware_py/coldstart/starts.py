@@ -19,9 +19,9 @@ from firmware_py.coldstart.rough_orbits import (
     SHIFT,
     SIZE,
 )
-from firmware_py.navigation.links import Links
-from firmware_py.spacetime.orbit import Orbit
-from firmware_py.spacetime.vectors import dot, length, unit
+from firmware_py.estimation.links import Links
+from firmware_py.physics.orbit import Orbit
+from firmware_py.physics.vectors import dot, length, unit
 
 _DRAWN = 256
 # The hub's radius, in units of the longest range. It is usually like that range (a log-normal law,

@@ -7,9 +7,9 @@ import numpy as np
 
 from firmware_py.arrays import Floats
 from firmware_py.coldstart.polish import Polished
-from firmware_py.navigation.model import Arc, Model
-from firmware_py.spacetime.orbit import Orbit
-from firmware_py.spacetime.vectors import cross, length, orbital_axes
+from firmware_py.estimation.model import Arc, Model
+from firmware_py.physics.orbit import Orbit
+from firmware_py.physics.vectors import cross, length, orbital_axes
 
 # As a share of the radius. In a wider formation the reflection is nowhere near a minimum.
 _CLOSE_FORMATION = 0.2

@@ -1,1 +1,1 @@
-"""Whether the fit can be trusted, how far, and who is at fault when it cannot."""
+"""The threats, their signatures in the filter, and the bound."""

@@ -10,18 +10,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from firmware_py.arrays import Floats, highest
+from firmware_py.estimation.carry import Carry
+from firmware_py.estimation.filter import Fold, in_blocks, subtract_product
+from firmware_py.estimation.residuals import Rows
+from firmware_py.estimation.rules import Rules
+from firmware_py.estimation.sparse import Jacobian
+from firmware_py.estimation.track import Track
 from firmware_py.integrity.matched import MatchedTests
 from firmware_py.integrity.measures import Measures
 from firmware_py.integrity.onsets import Grid
 from firmware_py.integrity.pairs import Pairs, lasting
-from firmware_py.integrity.rules import Rules
 from firmware_py.integrity.threats import Threats
 from firmware_py.integrity.worst_case import Exposure
-from firmware_py.navigation.carry import Carry
-from firmware_py.navigation.filter import Fold, in_blocks, subtract_product
-from firmware_py.navigation.residuals import Rows
-from firmware_py.navigation.sparse import Jacobian
-from firmware_py.navigation.track import Track
 
 
 class Bank:

@@ -7,17 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from firmware_py.arrays import Floats, highest
+from firmware_py.estimation.carry import Carry
+from firmware_py.estimation.filter import Fold
+from firmware_py.estimation.residuals import Rows
+from firmware_py.estimation.rules import Rules
+from firmware_py.estimation.sparse import Jacobian
+from firmware_py.estimation.track import Track
 from firmware_py.integrity.bank import Bank
 from firmware_py.integrity.measures import Measures
 from firmware_py.integrity.onsets import FINEST_PERIODS
-from firmware_py.integrity.rules import Rules
 from firmware_py.integrity.threats import Threat
 from firmware_py.integrity.worst_case import Exposure, Scatter
-from firmware_py.navigation.carry import Carry
-from firmware_py.navigation.filter import Fold
-from firmware_py.navigation.residuals import Rows
-from firmware_py.navigation.sparse import Jacobian
-from firmware_py.navigation.track import Track
 
 # The bound owes nothing for a fault under two periods old. Any older one is followed by an onset
 # that is at least this many periods old.

@@ -13,14 +13,14 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from firmware_py.arrays import Floats, Indices
-from firmware_py.integrity.rules import Rules
-from firmware_py.navigation.links import RECEIVED, SENT
-from firmware_py.navigation.parameters import from_epoch
-from firmware_py.navigation.residuals import Rows, row_starts
-from firmware_py.navigation.sparse import by_own_arc
-from firmware_py.navigation.track import Track
-from firmware_py.spacetime.layout import BY_CLOCK_RATE, BY_CLOCK_STEP, BY_DELAY
-from firmware_py.spacetime.metric import MASS_POWER
+from firmware_py.estimation.links import RECEIVED, SENT
+from firmware_py.estimation.parameters import from_epoch
+from firmware_py.estimation.residuals import Rows, row_starts
+from firmware_py.estimation.rules import Rules
+from firmware_py.estimation.sparse import by_own_arc
+from firmware_py.estimation.track import Track
+from firmware_py.physics.layout import BY_CLOCK_RATE, BY_CLOCK_STEP, BY_DELAY
+from firmware_py.physics.spacetime.metric import MASS_POWER
 
 _ONSET_TOLERANCE = 0.01  # of a period
 

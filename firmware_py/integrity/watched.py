@@ -6,19 +6,19 @@ from collections.abc import Mapping
 import numpy as np
 
 from firmware_py.arrays import Floats
+from firmware_py.estimation.alignment import Quantities
+from firmware_py.estimation.model import Arc, Model
+from firmware_py.estimation.priors import Prior
+from firmware_py.estimation.residuals import Rows
+from firmware_py.estimation.rules import Rules
+from firmware_py.estimation.sparse import Jacobian
+from firmware_py.estimation.track import Track
 from firmware_py.integrity.ellipsoids import longest
 from firmware_py.integrity.measures import Measures
 from firmware_py.integrity.monitor import Monitor
-from firmware_py.integrity.rules import Rules
 from firmware_py.integrity.worst_case import Scatter
 from firmware_py.jobs import Job
-from firmware_py.navigation.alignment import Quantities
-from firmware_py.navigation.model import Arc, Model
-from firmware_py.navigation.priors import Prior
-from firmware_py.navigation.residuals import Rows
-from firmware_py.navigation.sparse import Jacobian
-from firmware_py.navigation.track import Track
-from firmware_py.spacetime.layout import PLACE
+from firmware_py.physics.layout import PLACE
 
 _ROWS_AT_ONCE = 48
 # The work of a slice, as rows times parameters.

@@ -1,1 +1,1 @@
-"""The satellite's core, with no port, wall clock or sleep in it."""
+"""The core that joins the firmware's parts, and its snapshot."""

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from firmware_py.arrays import Floats
+from firmware_py.frame.survey import published
 from firmware_py.integrity.watched import Watched
-from firmware_py.onboard.survey import published
-from firmware_py.spacetime.layout import BY_CLOCK_STEP, LAG, PLACE, VALUE, VELOCITY
+from firmware_py.physics.layout import BY_CLOCK_STEP, LAG, PLACE, VALUE, VELOCITY
 from protocol.readings import to_reading, to_seconds
 
 _TOLERANCE = 1e-6  # s. What is left is taken up along the velocity.

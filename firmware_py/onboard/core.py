@@ -4,22 +4,23 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from firmware_py.earth.bulletin import Bulletin
-from firmware_py.integrity.hypotheses import estimates
-from firmware_py.integrity.rules import Rules
+from firmware_py.estimation.rules import Rules
+from firmware_py.fdir import advice
+from firmware_py.fdir.halts import reason_to_halt
+from firmware_py.fdir.hypotheses import estimates
+from firmware_py.fdir.navigator import Navigator
+from firmware_py.fdir.upkeep import Upkeep
+from firmware_py.frame.frame import CONTACT_PERIODS, Frame, Situation
+from firmware_py.frame.survey import FORECAST_PERIODS, OwnFix
 from firmware_py.integrity.watched import Watched
 from firmware_py.jobs import FAILED_TRIAL
-from firmware_py.onboard import advice, snapshot
+from firmware_py.journal import Journal
+from firmware_py.network.intake import Intake
+from firmware_py.network.odd_arrivals import OddArrivals
+from firmware_py.network.tree import Verdict
+from firmware_py.onboard import snapshot
 from firmware_py.onboard.constellation import Held, held_at
-from firmware_py.onboard.frame import CONTACT_PERIODS, Frame, Situation
-from firmware_py.onboard.halts import reason_to_halt
-from firmware_py.onboard.intake import Intake
-from firmware_py.onboard.journal import Journal
-from firmware_py.onboard.navigator import Navigator
-from firmware_py.onboard.odd_arrivals import OddArrivals
-from firmware_py.onboard.survey import FORECAST_PERIODS, OwnFix
-from firmware_py.onboard.tree import Verdict
-from firmware_py.onboard.upkeep import Upkeep
+from firmware_py.physics.earth.bulletin import Bulletin
 from protocol.files.config import Config
 from protocol.readings import Reading, to_reading
 from protocol.wire.messages import (

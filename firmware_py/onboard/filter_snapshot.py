@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 
 from firmware_py.arrays import Floats
+from firmware_py.estimation.filter import Filter
+from firmware_py.estimation.model import Model
+from firmware_py.estimation.noise import Noise
+from firmware_py.estimation.rules import Rules
+from firmware_py.estimation.track import Track
+from firmware_py.estimation.wander import Wander
 from firmware_py.integrity.bank import Bank
 from firmware_py.integrity.monitor import Monitor
-from firmware_py.integrity.rules import Rules
 from firmware_py.integrity.watched import Watched
-from firmware_py.navigation.filter import Filter
-from firmware_py.navigation.model import Model
-from firmware_py.navigation.noise import Noise
-from firmware_py.navigation.track import Track
-from firmware_py.navigation.wander import Wander
 
 
 def save_filter(watched: Watched) -> dict[str, Any]:

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from firmware_py.forces.catalogue import Forces
-from firmware_py.spacetime.elements import Polar
-from firmware_py.spacetime.metric import Metric
+from firmware_py.physics.elements import Polar
+from firmware_py.physics.spacetime.metric import Metric
+from firmware_py.physics.world import Forces
 
 SNAPSHOT_VERSION = 2
 

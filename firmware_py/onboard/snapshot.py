@@ -4,25 +4,25 @@ import zlib
 from dataclasses import astuple, replace
 from typing import Any
 
-from firmware_py.earth.bulletin import Bulletin
-from firmware_py.forces.catalogue import Forces
-from firmware_py.integrity.evidence import Doubt
-from firmware_py.integrity.solution import Solution
+from firmware_py.estimation.almanac import Almanac
+from firmware_py.estimation.links import Links
+from firmware_py.estimation.model import Arc, Model, Unknown
+from firmware_py.estimation.priors import Prior
+from firmware_py.estimation.residuals import linearise
+from firmware_py.fdir.evidence import Doubt
+from firmware_py.fdir.navigator import Navigator
+from firmware_py.fdir.outage import Outage
+from firmware_py.fdir.solution import Solution
+from firmware_py.frame.frame import Frame
 from firmware_py.integrity.watched import Watched
 from firmware_py.jobs import finish
-from firmware_py.navigation.links import Links
-from firmware_py.navigation.model import Arc, Model, Unknown
-from firmware_py.navigation.priors import Prior
-from firmware_py.navigation.residuals import linearise
-from firmware_py.onboard.almanac import Almanac
+from firmware_py.network.intake import Intake
 from firmware_py.onboard.filter_snapshot import load_filter, save_filter
-from firmware_py.onboard.frame import Frame
-from firmware_py.onboard.intake import Intake
 from firmware_py.onboard.migration import SNAPSHOT_VERSION, migrated
-from firmware_py.onboard.navigator import Navigator
-from firmware_py.onboard.outage import Outage
-from firmware_py.spacetime.metric import Metric
-from firmware_py.spacetime.orbit import Orbit
+from firmware_py.physics.earth.bulletin import Bulletin
+from firmware_py.physics.orbit import Orbit
+from firmware_py.physics.spacetime.metric import Metric
+from firmware_py.physics.world import Forces
 from protocol.files.config import Config
 from protocol.wire.messages import Datum, Link, Mark, Ties
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from firmware_py.arrays import Floats
+from firmware_py.physics.spacetime.metric import Metric
+from firmware_py.physics.spacetime.rays import Rays, trace
 from firmware_py.receiver.emissions import Emissions, length
 from firmware_py.receiver.tangent import Tangent
-from firmware_py.spacetime.metric import Metric
-from firmware_py.spacetime.rays import Rays, trace
 
 Tracer = Callable[[Floats, Floats, Floats], Rays]
 

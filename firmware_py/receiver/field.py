@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from firmware_py.physics.spacetime.metric import Metric
 from firmware_py.receiver.emissions import Emissions
-from firmware_py.spacetime.metric import Metric
 from protocol.wire.messages import Position
 
 # A flight time changes by less than this many times a change in α: Shapiro's logarithm.

@@ -10,9 +10,16 @@ from functools import lru_cache, partial
 import numpy as np
 
 from firmware_py.arrays import Floats
-from firmware_py.earth.ellipsoid import EQUATORIAL_RADIUS, FLATTENING, POLAR_RADIUS, Site, site_at
-from firmware_py.earth.rotation import SPIN, Rotation
-from firmware_py.earth.utc import utc_at
+from firmware_py.physics.earth.ellipsoid import (
+    EQUATORIAL_RADIUS,
+    FLATTENING,
+    POLAR_RADIUS,
+    Site,
+    site_at,
+)
+from firmware_py.physics.earth.rotation import SPIN, Rotation
+from firmware_py.physics.earth.utc import utc_at
+from firmware_py.physics.spacetime.rays import trace
 from firmware_py.receiver import troposphere
 from firmware_py.receiver.body import Body
 from firmware_py.receiver.conoids import Solution, intersect, look, stepped
@@ -21,7 +28,6 @@ from firmware_py.receiver.results import Fix, Geodetic, NoFixError, Protection, 
 from firmware_py.receiver.seeds import seeds_for
 from firmware_py.receiver.selection import Selection
 from firmware_py.receiver.ties import anchorage_of
-from firmware_py.spacetime.rays import trace
 from protocol.readings import to_seconds
 
 # No user is nearer to the centre than this, in metres.

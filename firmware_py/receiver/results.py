@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from firmware_py.earth.utc import Utc
+from firmware_py.physics.earth.utc import Utc
 from protocol.readings import Reading
 from protocol.wire.messages import Datum
 

@@ -5,11 +5,11 @@ from functools import cache, partial
 import numpy as np
 
 from firmware_py.arrays import Floats, Mask
+from firmware_py.physics.spacetime.metric import Metric
+from firmware_py.physics.spacetime.rays import trace
+from firmware_py.physics.spacetime.rough_rays import rough_trace
 from firmware_py.receiver.conoids import Sight, look, stepped
 from firmware_py.receiver.emissions import Emissions, length
-from firmware_py.spacetime.metric import Metric
-from firmware_py.spacetime.rays import trace
-from firmware_py.spacetime.rough_rays import rough_trace
 
 # Below this α/r at the satellites, bent rays add no solution to the two of flat space.
 _NEARLY_FLAT = 1e-6

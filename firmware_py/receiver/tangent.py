@@ -12,8 +12,8 @@ that bound plus the distance between the two, and a level is the largest such su
 import numpy as np
 
 from firmware_py.arrays import Floats, Mask
+from firmware_py.physics.spacetime.rays import Rays
 from firmware_py.receiver.emissions import NOISE_SIGMAS, Emissions, length
-from firmware_py.spacetime.rays import Rays
 
 # For weights and for the stated σ, a bound counts as this many σ. No level depends on it being so.
 _SIGMAS_IN_A_BOUND = 10.0

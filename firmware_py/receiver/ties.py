@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_py.earth.rotation import Rotation
-from firmware_py.earth.utc import utc_at
+from firmware_py.physics.earth.rotation import Rotation
+from firmware_py.physics.earth.utc import utc_at
 from firmware_py.receiver.results import NoFixError
 from firmware_py.receiver.selection import Selection
 from protocol.readings import to_seconds

@@ -6,8 +6,8 @@ from datetime import timedelta
 
 import numpy as np
 
-from firmware_py.earth.rotation import Rotation
 from firmware_py.onboard.core import Onboard
+from firmware_py.physics.earth.rotation import Rotation
 from protocol.files.config import Config
 from protocol.files.constellation import StateVector
 from protocol.files.sp3 import LARGEST_CLOCK, Sp3Record, sp3_text

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from firmware_py.estimation.almanac import Almanac
+from firmware_py.estimation.fit import factorise, fit
+from firmware_py.estimation.links import Links
+from firmware_py.estimation.model import Model
+from firmware_py.estimation.residuals import linearise
 from firmware_py.jobs import finish
-from firmware_py.navigation.fit import factorise, fit
-from firmware_py.navigation.links import Links
-from firmware_py.navigation.model import Model
-from firmware_py.navigation.residuals import linearise
-from firmware_py.onboard.almanac import Almanac
 from groundless_sim.rig.errors import FlightError
 from protocol.files.config import Config
 from protocol.wire.messages import Link

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from groundless_sim.benchmark.flights import HOUR
+from groundless_sim.formats.scenario import Scenario
 from groundless_sim.world.judge import time_to_alert
 from groundless_sim.world.world import World
 from protocol.files.config import config_text
 from protocol.files.links import LOG_HEADER, link_line
-from protocol.files.scenario import Scenario
 from protocol.readings import to_text
 
 _Row = Sequence[object]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from firmware_py.earth.bulletin import prediction_of
+from firmware_py.physics.earth.bulletin import prediction_of
 from groundless_sim.world.world import World
 from protocol.readings import Reading, to_reading, to_seconds
 from protocol.wire.messages import Datum, Forecast, Mark, Position, Ties

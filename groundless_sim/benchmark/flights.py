@@ -5,10 +5,10 @@ import math
 from dataclasses import replace
 from decimal import Decimal
 
+from groundless_sim.formats.scenario import Scenario, read_scenario, rough_orbital_period
+from groundless_sim.formats.scenario_faults import Fault
 from groundless_sim.scenarios import packaged
 from protocol.files.constellation import Elements, StateVector
-from protocol.files.scenario import Scenario, read_scenario, rough_orbital_period
-from protocol.files.scenario_faults import Fault
 
 HOUR = 3600.0
 DAY = 24 * HOUR

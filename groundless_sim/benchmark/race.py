@@ -14,10 +14,10 @@ from firmware_py.onboard.core import Onboard
 from groundless_sim.benchmark.accuracy import range_errors
 from groundless_sim.benchmark.orekit.data import load_data, write_sun_and_moon
 from groundless_sim.benchmark.orekit.earth import OrekitFilter
+from groundless_sim.formats.scenario import Scenario
 from groundless_sim.rig.errors import FlightError
 from groundless_sim.world.judge import Judge
 from groundless_sim.world.world import World
-from protocol.files.scenario import Scenario
 from protocol.readings import to_seconds
 from protocol.wire.messages import Link, Position
 

@@ -19,9 +19,9 @@ from groundless_sim.benchmark.flights import DAY, HOUR, WINDOW
 from groundless_sim.benchmark.orekit.java import NoOrekitError, start_orekit
 from groundless_sim.benchmark.orekit.plane import time_links
 from groundless_sim.benchmark.updates import Updates, time_beside, time_updates
+from groundless_sim.formats.scenario import Scenario
 from groundless_sim.rig.errors import FlightError
 from groundless_sim.world.world import World
-from protocol.files.scenario import Scenario
 
 _SIGNALS = 1_000_000
 _REPEATS = 3

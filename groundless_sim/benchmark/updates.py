@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from groundless_sim.benchmark.relays import Relays
 from groundless_sim.benchmark.satellite import TimedSatellite
+from groundless_sim.formats.scenario import Scenario
 from groundless_sim.rig.errors import FlightError
 from groundless_sim.world.judge import Judge
 from groundless_sim.world.world import World
-from protocol.files.scenario import Scenario
 from protocol.wire.codec import Decoder
 from protocol.wire.messages import Position, Telemetry
 

@@ -6,8 +6,8 @@ from decimal import Decimal
 
 from groundless_sim.campaign.dice import Dice, rounded
 from groundless_sim.campaign.regimes import Regime
+from groundless_sim.formats.scenario import rough_orbital_period
 from protocol.files.constellation import TILT_KEYS, Elements, StateVector
-from protocol.files.scenario import rough_orbital_period
 
 _MAX_ECCENTRICITY = 0.3
 # At mid-flight the satellites lie within this many degrees, so that eclipses are in the minority.

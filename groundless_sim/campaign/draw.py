@@ -28,9 +28,10 @@ from groundless_sim.campaign.regimes import (
     Design,
     Regime,
 )
+from groundless_sim.formats.scenario import Scenario, scenario_from
+from groundless_sim.formats.scenario_faults import fault_text
 from groundless_sim.world.forces.sky import GM_EARTH
 from groundless_sim.world.judge import TIME_TO_ALERT, TIME_TO_ALERT_OF_LARGE_PUSH
-from protocol.files.config import GuessSettings
 from protocol.files.constellation import (
     Earth,
     StateVector,
@@ -38,8 +39,7 @@ from protocol.files.constellation import (
     field_text,
     satellites_text,
 )
-from protocol.files.scenario import Scenario, scenario_from
-from protocol.files.scenario_faults import fault_text
+from protocol.files.settings import GuessSettings
 from protocol.files.toml import parse_toml
 from protocol.files.toml_text import table_text
 

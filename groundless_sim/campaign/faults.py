@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from groundless_sim.campaign.dice import Dice, rounded
 from groundless_sim.campaign.regimes import Range, Regime
-from protocol.files.scenario_faults import DATUM_FORMS, Fault
+from groundless_sim.formats.scenario_faults import DATUM_FORMS, Fault
 from protocol.readings import MAX_SECONDS
 
 # Each trial's kind of fault, and the signal periods that it may last: None for ever.

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from groundless_sim.campaign.draw import draw_scenario, trial_of
 from groundless_sim.campaign.regimes import Design
+from groundless_sim.formats.scenario_faults import Fault
 from groundless_sim.record.record import NOBODY, Record, Table
 from groundless_sim.rig.bench import Bench
 from groundless_sim.rig.flight import fly
 from groundless_sim.rig.stand_in import worth_flying
 from groundless_sim.world.world import World
-from protocol.files.scenario_faults import Fault
 
 CELLS_PER_DECADE = 8
 # The halts which say that something is wrong, and not merely that too little is known.

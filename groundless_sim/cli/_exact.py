@@ -11,10 +11,10 @@ import click
 from groundless_sim.exact.digits import MAX_DIGITS
 from groundless_sim.exact.emission import MAX_WINDING
 from groundless_sim.exact.precision import ModelError
+from groundless_sim.formats.observables import MAX_SIGNALS, Node, tree_nodes
+from groundless_sim.formats.tree import TreeFile
 from protocol.errors import InputError
 from protocol.files.numerals import limited_decimal, plain_numeral
-from protocol.files.observables import MAX_SIGNALS, Node, tree_nodes
-from protocol.files.tree import TreeFile
 from protocol.readings import MAX_SECONDS
 
 _Item = TypeVar("_Item")

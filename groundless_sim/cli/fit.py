@@ -10,14 +10,14 @@ import mpmath
 from groundless_sim.cli._exact import Between, blamed_on, digits_option
 from groundless_sim.exact.digits import MAX_DIGITS
 from groundless_sim.exact.precision import Real
+from groundless_sim.formats.observables import MAX_GENERATIONS, Node, node_text, read_observables
+from groundless_sim.formats.tree import TreeFile, tree_file_text
 from groundless_sim.paper.cases import load_plane_case
 from groundless_sim.paper.estimates import fitted_file, sigmas
 from groundless_sim.paper.fit import Trial, Verdict, minimise, resolution, starting_chart
 from groundless_sim.paper.parameters import Parameter
 from protocol.errors import InputError
 from protocol.exits import CHECK_FAILED
-from protocol.files.observables import MAX_GENERATIONS, Node, node_text, read_observables
-from protocol.files.tree import TreeFile, tree_file_text
 
 # `groundless tree` gives small values more decimals than the digits asked for.
 _FINEST_NOISE = Decimal(1).scaleb(-MAX_DIGITS - 20)

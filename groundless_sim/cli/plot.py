@@ -19,9 +19,9 @@ from groundless_sim.figures.conoid import conoid
 from groundless_sim.figures.page import write_page
 from groundless_sim.figures.picture import draw_picture
 from groundless_sim.figures.scene import Scene
+from groundless_sim.formats.observables import MAX_GENERATIONS
 from groundless_sim.paper.cases import load_plane_case
 from protocol.errors import InputError
-from protocol.files.observables import MAX_GENERATIONS
 
 _MAX_DRAWN_SIGNALS = 300
 

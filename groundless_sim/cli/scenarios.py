@@ -2,8 +2,8 @@
 
 import click
 
+from groundless_sim.formats.scenario import read_scenario
 from groundless_sim.scenarios import packaged
-from protocol.files.scenario import read_scenario
 
 
 @click.command("scenarios")

@@ -6,15 +6,15 @@ from dataclasses import replace
 import click
 
 from groundless_sim.cli._exact import Between, aligned, blamed_on, limited_nodes
+from groundless_sim.formats.observables import MAX_GENERATIONS, MAX_ROWS
+from groundless_sim.formats.scenario import Scenario
+from groundless_sim.formats.tree import TreeFile
 from groundless_sim.paper.cases import PAPER_CASES, is_papers, load_flyable_case
 from groundless_sim.paper.detection import COSMOLOGICAL_LAMBDA, SIGMAS_TO_DETECT, Detector
 from groundless_sim.paper.limits import check_watch, radius_limit
 from groundless_sim.paper.parameters import Parameter
 from groundless_sim.paper.sensitivity import Sensitivity
 from groundless_sim.wording.units import Units
-from protocol.files.observables import MAX_GENERATIONS, MAX_ROWS
-from protocol.files.scenario import Scenario
-from protocol.files.tree import TreeFile
 
 _PARTS = ("tree", "window", "lambda")
 _POSITIVE = Between(1e-60, 1e60)

@@ -4,8 +4,13 @@ import click
 
 from groundless_sim.cli._exact import blamed_on, digits_option, limited_nodes, progress
 from groundless_sim.exact.tree import exact_observables
+from groundless_sim.formats.observables import (
+    MAX_GENERATIONS,
+    MAX_SIGNALS,
+    node_text,
+    observable_lines,
+)
 from groundless_sim.paper.cases import load_case
-from protocol.files.observables import MAX_GENERATIONS, MAX_SIGNALS, node_text, observable_lines
 
 
 @click.command()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from groundless_sim.exact.orbit import Orbit
 from groundless_sim.exact.precision import Real
 from groundless_sim.exact.spacetime import Event, Spacetime
-from protocol.files.tree import TreeFile
+from groundless_sim.formats.tree import TreeFile
 
 
 @dataclass(frozen=True)

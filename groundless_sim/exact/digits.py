@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from groundless_sim.exact.constellation import Constellation
 from groundless_sim.exact.precision import FLOAT_DIGITS, ModelError, Real
-from protocol.files.tree import TreeFile
+from groundless_sim.formats.tree import TreeFile
 
 MAX_DIGITS = 500
 

@@ -9,8 +9,8 @@ from groundless_sim.exact.emission import Image, first_image
 from groundless_sim.exact.orbit import Orbit
 from groundless_sim.exact.precision import ModelError, Number, Real, as_written
 from groundless_sim.exact.spacetime import Event
-from protocol.files.observables import Node, tree_nodes
-from protocol.files.tree import Base, TreeFile
+from groundless_sim.formats.observables import Node, tree_nodes
+from groundless_sim.formats.tree import Base, TreeFile
 
 # Closer than this share of their radius, two satellites have met.
 _TOUCHING = 1e-18

@@ -14,9 +14,9 @@ from groundless_sim.exact.path import Path
 from groundless_sim.exact.precision import FLOAT_DIGITS, Real
 from groundless_sim.exact.spacetime import Event, Spacetime
 from groundless_sim.figures.scene import Curve, Points, Scene, cartesian
+from groundless_sim.formats.tree import TreeFile
 from groundless_sim.page.style import Axis
 from groundless_sim.wording.units import Units
-from protocol.files.tree import TreeFile
 
 DIGITS = 8
 

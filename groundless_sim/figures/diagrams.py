@@ -11,10 +11,10 @@ from groundless_sim.exact.spacetime import Event
 from groundless_sim.exact.tree import Tree
 from groundless_sim.figures.curves import DIGITS, CurveTracer
 from groundless_sim.figures.scene import Curve, Scene
+from groundless_sim.formats.observables import Node
+from groundless_sim.formats.tree import TreeFile
 from groundless_sim.page.style import INK
 from groundless_sim.paper.lensing import sky
-from protocol.files.observables import Node
-from protocol.files.tree import TreeFile
 
 _MOST_ORBITS = 50
 _MOST_NUMBERED_NODES, _MARKS_PER_SPAN = 30, 20

@@ -3,11 +3,18 @@
 from decimal import Decimal
 from pathlib import Path
 
+from groundless_sim.formats.scenario import Scenario, scenario_from
+from groundless_sim.formats.tree import (
+    NO_REAL_EARTH,
+    TREE_KEYS,
+    Base,
+    TreeFile,
+    read_base,
+    tree_file_from,
+)
 from groundless_sim.scenarios import load, packaged
 from protocol.errors import InputError
-from protocol.files.scenario import Scenario, scenario_from
 from protocol.files.toml import Section, read_toml
-from protocol.files.tree import NO_REAL_EARTH, TREE_KEYS, Base, TreeFile, read_base, tree_file_from
 
 # The paper does not print its base events. These give every digit of its tables.
 _PAPER_BASES = {"earth": Base(0, Decimal(23889000), 0), "black-hole": Base(0, Decimal(12), 1)}

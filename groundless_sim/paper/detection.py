@@ -6,9 +6,9 @@ from dataclasses import replace
 from decimal import Decimal
 from functools import cache
 
+from groundless_sim.formats.scenario import Scenario
 from groundless_sim.paper.limits import Information, Watch, longest_window
 from groundless_sim.paper.parameters import ALPHA, TERM
-from protocol.files.scenario import Scenario
 
 SIGMAS_TO_DETECT = 5
 # -Λ/3 in m⁻², with Λ = 1.1e-52 m⁻².

@@ -7,9 +7,9 @@ from decimal import Decimal
 from groundless_sim.exact.constellation import Constellation
 from groundless_sim.exact.digits import to_significant
 from groundless_sim.exact.precision import Real
+from groundless_sim.formats.tree import Base, TreeFile
 from groundless_sim.paper.fit import Trial
 from groundless_sim.paper.parameters import APSIDES, PLACING, Parameter, orbit_parameters
-from protocol.files.tree import Base, TreeFile
 
 # Rounding may move the base event along its orbit by this many digits more than it moves a number.
 _SLACK_DIGITS = 4

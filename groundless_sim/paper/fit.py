@@ -15,11 +15,11 @@ from groundless_sim.exact.constellation import Constellation
 from groundless_sim.exact.digits import working_digits
 from groundless_sim.exact.precision import ModelError, Real
 from groundless_sim.exact.tree import Tree
+from groundless_sim.formats.observables import Node
+from groundless_sim.formats.tree import TreeFile
 from groundless_sim.paper.chart import Chart
 from groundless_sim.paper.modes import LOST_DIGITS, Mode, Modes
 from groundless_sim.paper.variation import Variation
-from protocol.files.observables import Node
-from protocol.files.tree import TreeFile
 
 # The chance that a table which holds only its stated noise is said not to fit.
 _FALSE_ALARM = 1e-6

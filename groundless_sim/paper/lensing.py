@@ -7,7 +7,7 @@ from groundless_sim.exact.constellation import Constellation
 from groundless_sim.exact.emission import Image, all_images, echoes
 from groundless_sim.exact.precision import ModelError
 from groundless_sim.exact.spacetime import Event
-from protocol.files.tree import TreeFile
+from groundless_sim.formats.tree import TreeFile
 
 
 def sky(

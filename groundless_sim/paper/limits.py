@@ -13,10 +13,10 @@ from groundless_sim.exact.emission import first_image
 from groundless_sim.exact.orbit import Orbit
 from groundless_sim.exact.precision import ModelError, Real, precision_of
 from groundless_sim.exact.spacetime import Spacetime
+from groundless_sim.formats.scenario import Scenario, rough_orbital_period
 from groundless_sim.paper.parameters import Parameter, nudges, orbit_parameters
 from groundless_sim.paper.variation import Variation
 from protocol.files.constellation import ELEMENT_KEYS, Elements, Field
-from protocol.files.scenario import Scenario, rough_orbital_period
 
 # In orbits. Longer windows cost more digits, and so do shorter ones.
 _LONGEST_WINDOW, _SHORTEST_PERIOD = 20_000, 1e-12

@@ -7,6 +7,8 @@ from groundless_sim.exact.constellation import Constellation
 from groundless_sim.exact.digits import working_digits
 from groundless_sim.exact.precision import Real
 from groundless_sim.exact.tree import Tree
+from groundless_sim.formats.observables import Node
+from groundless_sim.formats.tree import TreeFile
 from groundless_sim.paper.modes import Modes
 from groundless_sim.paper.parameters import (
     APSIDES,
@@ -17,8 +19,6 @@ from groundless_sim.paper.parameters import (
     orbit_parameters,
 )
 from groundless_sim.paper.variation import Variation
-from protocol.files.observables import Node
-from protocol.files.tree import TreeFile
 
 BASE_RADIUS = Parameter("base radius")
 

@@ -16,7 +16,7 @@ from groundless_sim.exact.path import Path
 from groundless_sim.exact.precision import Real
 from groundless_sim.exact.spacetime import Event, Spacetime
 from groundless_sim.exact.tree import Tree, first_node
-from protocol.files.observables import Node
+from groundless_sim.formats.observables import Node
 
 _STILL = Event(0, 0, 0)
 

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from groundless_sim.formats.scenario import Scenario
+from groundless_sim.formats.scenario_faults import Fault
 from groundless_sim.orbit_files.sp3 import Sp3File, read_sp3
 from groundless_sim.real_orbits.clocks import Clock
 from groundless_sim.real_orbits.published import Published
@@ -13,8 +15,6 @@ from groundless_sim.real_orbits.tracks import LONGEST_GAP, Track
 from groundless_sim.world.bodies import span
 from groundless_sim.world.ephemeris import Ephemeris
 from protocol.errors import InputError
-from protocol.files.scenario import Scenario
-from protocol.files.scenario_faults import Fault
 
 # How far a flight may reach past its files, in seconds.
 _MAX_OVERHANG = 3600.0

@@ -3,10 +3,10 @@
 import os
 import textwrap
 from collections.abc import Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import NamedTuple
 
+from groundless_sim.formats.scenario_truth import MAX_ORBIT_FILES
 from groundless_sim.orbit_files.almanacs import AlmanacEntry
 from groundless_sim.orbit_files.kinds import read_orbit_file
 from groundless_sim.orbit_files.sp3 import Sp3File
@@ -15,8 +15,7 @@ from groundless_sim.real_orbits.choice import Choice, Draft
 from groundless_sim.real_orbits.from_elements import draft_from_almanac, draft_from_tles
 from groundless_sim.real_orbits.from_sp3 import draft_from_sp3
 from protocol.errors import InputError, printable
-from protocol.files.constellation import StateVector
-from protocol.files.scenario_truth import MAX_ORBIT_FILES
+from protocol.files.constellation import StateVector, satellite_values
 from protocol.files.toml_text import table_text
 
 _COMMENT_WIDTH = 98
@@ -129,7 +128,7 @@ def _text(draft: Draft, description: str, truth: list[str]) -> str:
 
 def _satellite_text(who: int, state: StateVector) -> str:
     """With its id, which then stays when another's table is deleted."""
-    return table_text("[[satellite]]", {"id": who} | asdict(state))
+    return table_text("[[satellite]]", {"id": who} | satellite_values(state))
 
 
 def _comment(words: str) -> str:

@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 from scipy.interpolate import BSpline
 from scipy.ndimage import gaussian_filter1d
 
+from groundless_sim.formats.scenario_faults import Fault
 from groundless_sim.real_orbits.arcs import SAMPLE_SIGMA, Arc, fit_arcs, lowest_of
 from groundless_sim.real_orbits.dynamics import Dynamics, mean_motion, unit
 from groundless_sim.real_orbits.samples import Samples
 from groundless_sim.real_orbits.smoother import Smoother
 from groundless_sim.world.metric import Array
-from protocol.files.scenario_faults import Fault
 
 LONGEST_GAP = 50 * 3600.0
 REACH = 12 * 3600.0

@@ -3,8 +3,8 @@
 from collections import Counter
 from typing import NamedTuple
 
+from groundless_sim.formats.scenario_faults import ABSENCES
 from groundless_sim.record.record import LOST, Record, Table, is_user
-from protocol.files.scenario_faults import ABSENCES
 
 # A lapse of no more answers than this, at the very end, is only the end cutting in.
 _PASSING_ANSWERS = 2

@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
 
+from groundless_sim.formats.scenario import Scenario
 from groundless_sim.record.record import Record, is_user
 from groundless_sim.record.recorder import Recorder
 from groundless_sim.rig.bench import Bench, wired
@@ -24,7 +25,6 @@ from groundless_sim.world.timeline import Death, Delivery, Emission, Happening, 
 from groundless_sim.world.world import World
 from protocol.files.key import read_key
 from protocol.files.public_keys import write_public_keys
-from protocol.files.scenario import Scenario
 from protocol.readings import Reading
 from protocol.wire.signature import Signer
 

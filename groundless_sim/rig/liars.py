@@ -3,9 +3,9 @@
 import random
 from dataclasses import replace
 
+from groundless_sim.formats.scenario import Scenario
+from groundless_sim.formats.scenario_faults import LIES, Fault
 from groundless_sim.rig.driver import Turn
-from protocol.files.scenario import Scenario
-from protocol.files.scenario_faults import LIES, Fault
 from protocol.readings import to_reading
 from protocol.wire.codec import Decoder, encode
 from protocol.wire.messages import MAX_LINKS, Datum, Link, Signal, Ties

@@ -2,12 +2,12 @@
 
 from typing import Any
 
+from groundless_sim.formats.scenario import Scenario
 from groundless_sim.record.record import Plan
 from groundless_sim.rig.bench import Bench
 from groundless_sim.world.limits import excess
 from groundless_sim.world.world import World
 from protocol.files.constellation import StateVector
-from protocol.files.scenario import Scenario
 
 
 def plan_of(world: World, bench: Bench) -> Plan:

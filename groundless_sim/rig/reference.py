@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
+from groundless_sim.formats.scenario import Scenario
+from groundless_sim.formats.scenario_truth import Truth
 from groundless_sim.orbit_files.sp3 import Sp3File, read_sp3
 from groundless_sim.world.judge import Judge
 from groundless_sim.world.world import World
 from protocol.errors import InputError
 from protocol.files.config import Config
 from protocol.files.constellation import StateVector
-from protocol.files.scenario import Scenario
-from protocol.files.scenario_truth import Truth
 from protocol.readings import to_seconds
 from protocol.wire.messages import Position
 

@@ -2,14 +2,14 @@
 
 from collections import Counter
 
-from firmware_py.integrity.rules import Rules
-from firmware_py.onboard.frame import Frame
-from firmware_py.onboard.intake import Intake
-from firmware_py.onboard.journal import Journal
-from firmware_py.onboard.tree import Verdict
+from firmware_py.estimation.rules import Rules
+from firmware_py.frame.frame import Frame
+from firmware_py.journal import Journal
+from firmware_py.network.intake import Intake
+from firmware_py.network.tree import Verdict
+from groundless_sim.formats.scenario import Scenario
 from groundless_sim.rig.driver import Turn
 from protocol.files.config import Config
-from protocol.files.scenario import Scenario
 from protocol.readings import Reading
 from protocol.wire.codec import encode
 from protocol.wire.messages import Burn, Link

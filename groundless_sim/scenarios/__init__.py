@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from groundless_sim.formats.scenario import Scenario, read_scenario
 from protocol.errors import InputError, suggestion
-from protocol.files.scenario import Scenario, read_scenario
 from protocol.files.text import FilePath
 
 TEMPLATE = Path(__file__).with_name("template.txt")

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from groundless_sim.formats.scenario import Scenario
 from groundless_sim.world.worldline import Worldline
-from protocol.files.scenario import Scenario
 from protocol.readings import Reading, to_reading
 from protocol.wire.messages import Burn
 

@@ -12,6 +12,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from groundless_sim.formats.scenario import Scenario, rough_orbital_period
+from groundless_sim.formats.scenario_faults import Fault
 from groundless_sim.world.integrator import integrate
 from groundless_sim.world.metric import Array, Metric
 from groundless_sim.world.motion import (
@@ -25,8 +27,6 @@ from groundless_sim.world.motion import (
 )
 from groundless_sim.world.worldline import Piece
 from protocol.files.constellation import Elements
-from protocol.files.scenario import Scenario, rough_orbital_period
-from protocol.files.scenario_faults import Fault
 from protocol.readings import Reading, to_reading
 
 USER = -1

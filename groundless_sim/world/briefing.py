@@ -8,13 +8,14 @@ from functools import partial
 
 import numpy as np
 
+from groundless_sim.formats.scenario import Scenario, rough_orbital_period
 from groundless_sim.world.ephemeris import Ephemeris
 from groundless_sim.world.rotation import Rotation
 from groundless_sim.world.streams import Purpose, stream
 from protocol.errors import InputError
-from protocol.files.config import MIN_SATELLITES, Config, LinkSettings
+from protocol.files.config import MIN_SATELLITES, Config
 from protocol.files.constellation import Elements, Field, StateVector, why_not_earth_orbit
-from protocol.files.scenario import Scenario, rough_orbital_period
+from protocol.files.settings import LinkSettings
 
 _MAX_DRAWS = 100
 

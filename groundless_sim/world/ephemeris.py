@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
+from groundless_sim.formats.scenario_faults import Fault
 from groundless_sim.world.metric import Array
 from groundless_sim.world.worldline import OfTime
-from protocol.files.scenario_faults import Fault
 
 _HALF_STEP = 0.25
 

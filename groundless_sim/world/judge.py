@@ -8,11 +8,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from groundless_sim.formats.scenario import Scenario
+from groundless_sim.formats.scenario_faults import ABSENCES, DELAY, LIES, Fault
 from groundless_sim.world.limits import excess
 from groundless_sim.world.offsets import Offset, named_readings, offset_of
 from groundless_sim.world.world import TrueEvent, World
-from protocol.files.scenario import Scenario
-from protocol.files.scenario_faults import ABSENCES, DELAY, LIES, Fault
 from protocol.readings import Reading, to_reading, to_seconds
 from protocol.wire.messages import Datum, Position, Ties
 

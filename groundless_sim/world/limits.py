@@ -7,8 +7,8 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-from protocol.files.scenario import Scenario, mean_radius
-from protocol.files.scenario_faults import Fault
+from groundless_sim.formats.scenario import Scenario, mean_radius
+from groundless_sim.formats.scenario_faults import Fault
 
 _EARTH_PUSH, _SI_PUSH, _PUSH_OF_GRAVITY = 2e-4, 1e-2, 0.02
 _STEP_OF_RADIUS = 1e-5

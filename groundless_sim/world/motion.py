@@ -16,11 +16,11 @@ from decimal import Decimal, localcontext
 
 import numpy as np
 
+from groundless_sim.formats.scenario_users import Circle
 from groundless_sim.world.forces.terms import Forces
 from groundless_sim.world.metric import Array, Metric
 from groundless_sim.world.vectors import cross, dot, norm, unit
 from protocol.files.constellation import Elements, Field
-from protocol.files.scenario_users import Circle
 
 RADIUS, CLIMB, DIRECTION, MOMENTUM, LAG, WORK = 0, 1, slice(2, 5), slice(5, 8), 8, 9
 

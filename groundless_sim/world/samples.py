@@ -9,6 +9,8 @@ import erfa
 import numpy as np
 from numpy.typing import NDArray
 
+from groundless_sim.formats.scenario import Scenario
+from groundless_sim.formats.scenario_faults import ABSENCES, DELAY
 from groundless_sim.world.metric import Array, Metric
 from groundless_sim.world.rotation import Rotation
 from groundless_sim.world.signals import seen
@@ -16,8 +18,6 @@ from groundless_sim.world.streams import Purpose, stream
 from groundless_sim.world.vectors import dot, norm
 from groundless_sim.world.weather import Weather
 from groundless_sim.world.worldline import Worldline
-from protocol.files.scenario import Scenario
-from protocol.files.scenario_faults import ABSENCES, DELAY
 from protocol.readings import PER_SECOND, to_reading, to_seconds
 from protocol.wire.messages import Reception, Sample
 

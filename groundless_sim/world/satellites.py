@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from groundless_sim.formats.scenario import Scenario
 from groundless_sim.world.bodies import calm, change_times, fly, launch, span
 from groundless_sim.world.clocks import Wander, bridged
 from groundless_sim.world.ephemeris import Ephemeris
@@ -22,7 +23,6 @@ from groundless_sim.world.vectors import dot, norm
 from groundless_sim.world.worldline import OfTime, Worldline, sampled
 from protocol.errors import InputError
 from protocol.files.constellation import StateVector
-from protocol.files.scenario import Scenario
 from protocol.readings import to_reading
 
 # One float holds all that a clock has gained or lost. Up to this many times the noise, its

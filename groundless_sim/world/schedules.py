@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from groundless_sim.formats.scenario import Scenario
 from groundless_sim.world.metric import Array, Metric
 from groundless_sim.world.streams import Purpose, stream
 from groundless_sim.world.worldline import Worldline
-from protocol.files.scenario import Scenario
 from protocol.readings import Reading, to_reading
 
 # In place of a partner's id.

@@ -5,9 +5,9 @@ from functools import cache, partial
 
 import numpy as np
 
+from groundless_sim.formats.scenario import Scenario
 from groundless_sim.world.metric import Array
 from groundless_sim.world.streams import Purpose, link_stream, stream
-from protocol.files.scenario import Scenario
 
 
 def receive_delay(scenario: Scenario, seed: int, satellite: int) -> float:

@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from groundless_sim.formats.scenario import Scenario
+from groundless_sim.formats.scenario_faults import ABSENCES
 from groundless_sim.world.bodies import change_times, metric_at
 from groundless_sim.world.metric import Array, Metric
 from groundless_sim.world.samples import Sampler, Sampling
@@ -17,8 +19,6 @@ from groundless_sim.world.schedules import EVERYBODY, ContactPlan, Due, FreeRunn
 from groundless_sim.world.signals import cross
 from groundless_sim.world.stamps import Stamps
 from groundless_sim.world.worldline import Worldline
-from protocol.files.scenario import Scenario
-from protocol.files.scenario_faults import ABSENCES
 from protocol.readings import PER_SECOND, Reading, to_seconds
 
 # Enough to pay for numpy's overhead, and few enough to keep memory flat.

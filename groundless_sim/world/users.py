@@ -9,6 +9,8 @@ from functools import partial
 import erfa
 import numpy as np
 
+from groundless_sim.formats.scenario import Scenario, rough_orbital_period
+from groundless_sim.formats.scenario_users import Circle, Site, User
 from groundless_sim.world.bodies import USER, calm, fly, launch, limit_orbits, span
 from groundless_sim.world.clocks import Wander
 from groundless_sim.world.forces.sky import Sky
@@ -19,8 +21,6 @@ from groundless_sim.world.rotation import Rotation
 from groundless_sim.world.streams import Purpose, stream
 from groundless_sim.world.worldline import OfTime, Piece, Worldline, sampled
 from protocol.errors import InputError
-from protocol.files.scenario import Scenario, rough_orbital_period
-from protocol.files.scenario_users import Circle, Site, User
 from protocol.readings import Reading, to_reading
 
 _ESCORT_CLOCK = Decimal("86400.123456789")

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from groundless_sim.formats.scenario import Scenario
 from groundless_sim.real_orbits.ephemerides import read_ephemerides
 from groundless_sim.world.announcements import announcements
 from groundless_sim.world.bodies import limit_orbits, span
@@ -21,7 +22,6 @@ from groundless_sim.world.users import fly_users
 from groundless_sim.world.vectors import dot
 from protocol.errors import InputError
 from protocol.files.config import Config
-from protocol.files.scenario import Scenario
 from protocol.readings import Reading, to_reading, to_seconds, to_text
 from protocol.wire.messages import Burn, Link
 

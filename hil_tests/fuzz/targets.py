@@ -15,6 +15,9 @@ from typing import NamedTuple
 import msgpack
 
 from groundless_sim import scenarios
+from groundless_sim.formats.observables import read_observables
+from groundless_sim.formats.scenario import read_scenario
+from groundless_sim.formats.tree import tree_file_from
 from groundless_sim.orbit_files.kinds import read_orbit_file
 from hil_tests.fuzz import flying
 from hil_tests.support.wire import DATA, broadcasts_in, golden, in_floats
@@ -24,11 +27,8 @@ from protocol.files.checkpoint import pack_state, read_state
 from protocol.files.config import config_text, read_config
 from protocol.files.key import read_key
 from protocol.files.links import read_links, write_links
-from protocol.files.observables import read_observables
 from protocol.files.public_keys import read_public_keys, write_public_keys
-from protocol.files.scenario import read_scenario
 from protocol.files.toml import read_toml
-from protocol.files.tree import tree_file_from
 from protocol.micropython import broadcasts
 from protocol.wire.codec import Decoder, encode
 from protocol.wire.describe import describe_frame

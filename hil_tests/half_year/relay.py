@@ -7,7 +7,7 @@ A core needs two witnesses of a link, so its next partner repeats it.
 
 from collections import Counter
 
-from firmware_py.onboard.datums import precedence
+from firmware_py.frame.datums import precedence
 from groundless_sim.rig.driver import Turn
 from protocol.wire.messages import MAX_LINKS, Link, Signal
 

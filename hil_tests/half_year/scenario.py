@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
+from groundless_sim.formats.scenario_faults import Fault
 from groundless_sim.scenarios import load
-from protocol.files.scenario_faults import Fault
 
 DAY = 86400
 ANCHOR, HEIR = 0, 1

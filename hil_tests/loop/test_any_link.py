@@ -7,10 +7,10 @@ from dataclasses import replace
 import pytest
 
 from firmware_py.onboard.core import Onboard
+from groundless_sim.formats.scenario_faults import Fault
 from groundless_sim.world.world import World
 from hil_tests.support.replays import Replay, short_black_hole, short_earth
 from hil_tests.support.scenarios import altered, real_earth
-from protocol.files.scenario_faults import Fault
 from protocol.readings import MAX_SECONDS, to_reading
 
 WORLDS = {

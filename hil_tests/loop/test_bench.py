@@ -10,6 +10,7 @@ import pytest
 from click.testing import CliRunner
 
 from groundless_sim.cli.main import groundless
+from groundless_sim.formats.scenario_faults import Fault
 from groundless_sim.rig.bench import Bench, write_configs
 from groundless_sim.rig.cable import Damage
 from groundless_sim.rig.errors import FlightError
@@ -20,7 +21,6 @@ from hil_tests.support.captures import heard_by_the_user
 from hil_tests.support.null_modems import serial_devices, terminal_server
 from hil_tests.support.scenarios import altered
 from protocol.files.config import read_config
-from protocol.files.scenario_faults import Fault
 from protocol.wire.messages import Position
 
 DEATH = Fault("death", 900, 1020, satellite=2)

@@ -8,6 +8,7 @@ from click.testing import CliRunner
 
 from firmware_py.cli.onboard import onboard
 from firmware_py.runtime.station import Station
+from groundless_sim.formats.scenario_faults import Fault, fault_text, read_fault
 from groundless_sim.record.record import NOBODY
 from groundless_sim.rig.bench import Bench
 from groundless_sim.rig.flight import fly
@@ -17,7 +18,6 @@ from hil_tests.support.replays import Replay, short_earth
 from hil_tests.support.scenarios import altered, real_earth
 from protocol.errors import InputError
 from protocol.files.config import FitSettings, config_text
-from protocol.files.scenario_faults import Fault, fault_text, read_fault
 from protocol.files.toml import parse_toml
 from protocol.readings import to_reading
 from protocol.wire.codec import Decoder, encode

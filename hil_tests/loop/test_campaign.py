@@ -7,8 +7,8 @@ import pytest
 from click.testing import CliRunner
 from distributed import LocalCluster
 
+from firmware_py.estimation.rules import Rules
 from firmware_py.integrity.monitor import Monitor
-from firmware_py.integrity.rules import Rules
 from groundless_sim.campaign.draw import draw_scenario
 from groundless_sim.campaign.regimes import Design
 from groundless_sim.campaign.score import fly_seed, measure

@@ -11,18 +11,18 @@ import numpy as np
 import pytest
 
 from firmware_py.coldstart.real_earth import find_almanac
-from firmware_py.integrity.rules import Rules
+from firmware_py.estimation.almanac import Almanac
+from firmware_py.estimation.links import Links
+from firmware_py.estimation.rules import Rules
 from firmware_py.jobs import finish
-from firmware_py.navigation.links import Links
-from firmware_py.onboard.almanac import Almanac
 from firmware_py.runtime.replay import replay
+from groundless_sim.formats.scenario_faults import Fault
 from groundless_sim.world.world import World
 from hil_tests import cold_start
 from hil_tests.support import constellations
 from hil_tests.support.scenarios import altered, orbits, real_earth
 from protocol.files.config import read_config
 from protocol.files.links import stream_links
-from protocol.files.scenario_faults import Fault
 
 CASES = Path(__file__).parents[1] / "data" / "cases"
 COLD, NO_MASS = ("orbits",), ("orbits", "alpha")

@@ -4,10 +4,10 @@ import math
 
 import pytest
 
+from groundless_sim.formats.scenario_faults import Fault
 from hil_tests.support.replays import ONSET, PERIOD, Replay, short_black_hole, short_earth
 from hil_tests.support.scenarios import orbits
 from protocol.files.config import FitSettings
-from protocol.files.scenario_faults import Fault
 
 HALF_AN_HOUR = 1800
 

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from firmware_py.frame.marking import choose_marks
 from firmware_py.onboard.core import Onboard
-from firmware_py.onboard.marking import choose_marks
+from groundless_sim.formats.scenario_faults import Fault
 from groundless_sim.rig.flight import fly
 from groundless_sim.scenarios import load
 from groundless_sim.world.judge import Judge
@@ -14,7 +15,6 @@ from groundless_sim.world.world import World
 from hil_tests.support.replays import ONSET, Replay, short_black_hole, short_earth
 from hil_tests.support.scenarios import altered
 from protocol.files.config import IntegritySettings
-from protocol.files.scenario_faults import Fault
 
 LIMIT = 30.0
 

@@ -6,13 +6,13 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
+from groundless_sim.formats.scenario_faults import Fault
 from groundless_sim.paper.limits import radius_limit
 from groundless_sim.rig.flight import fly
 from groundless_sim.world.world import World
 from hil_tests.support.replays import LOOKBACK, ONSET, Replay, short_black_hole, short_earth
 from hil_tests.support.scenarios import altered, orbits
 from protocol.files.config import IntegritySettings
-from protocol.files.scenario_faults import Fault
 
 ODD = {
     "circular": orbits((2.3e7, 2.3e7, 0, 0, 0), (2.6e7, 2.6e7, 0, 50, 5), (3e7, 3e7, 0, -60, 9)),

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from groundless_sim.formats.scenario_faults import Fault
 from groundless_sim.world.world import World
 from hil_tests.half_year.__main__ import figures, fly
 from hil_tests.half_year.probe import bytes_held
 from hil_tests.half_year.scenario import ANCHOR, HEIR, half_year
-from protocol.files.scenario_faults import Fault
 
 
 def test_the_heir_has_every_link_by_the_relay_and_keeps_the_frame_of_a_lost_anchor():

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import pytest
 
+from groundless_sim.formats.scenario_faults import Fault
 from hil_tests.support.replays import Replay, short_black_hole, short_earth
 from protocol.files.config import UNKNOWNS
-from protocol.files.scenario_faults import Fault
 
 PUSH = Fault("push", 0.0, math.inf, 2, radial=-2e-7, along_track=1e-7)
 RATE = Fault("clock_rate", 0.0, math.inf, 1, size=3e-14)

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import pytest
 
-from firmware_py.onboard.intake import Intake
-from firmware_py.onboard.journal import Journal
+from firmware_py.journal import Journal
+from firmware_py.network.intake import Intake
+from groundless_sim.formats.scenario_faults import DATUM_FORMS, Fault
 from groundless_sim.rig.bench import Bench
 from groundless_sim.rig.flight import Flight, fly
 from groundless_sim.world.world import World
 from hil_tests.support.scenarios import real_earth
 from protocol.files.key import write_key
-from protocol.files.scenario_faults import DATUM_FORMS, Fault
 from protocol.readings import to_reading
 from protocol.wire.messages import Burn, Link, Signal
 

@@ -7,8 +7,10 @@ from functools import cache
 import numpy as np
 import pytest
 
-from firmware_py.integrity import onsets, rules, worst_case
+from firmware_py.estimation import rules
+from firmware_py.integrity import onsets, worst_case
 from firmware_py.onboard.core import Onboard
+from groundless_sim.formats.scenario_faults import Fault
 from groundless_sim.rig.bench import Bench
 from groundless_sim.rig.flight import Flight, fly
 from groundless_sim.scenarios import load
@@ -18,7 +20,6 @@ from hil_tests.real.days import OLD_ALMANAC
 from hil_tests.support.replays import Replay
 from hil_tests.support.scenarios import real_earth
 from protocol.files.config import FitSettings
-from protocol.files.scenario_faults import Fault
 from protocol.readings import to_reading
 from protocol.wire.messages import Position
 
@@ -116,7 +117,7 @@ def test_a_few_satellites_wait_for_a_witness_and_do_not_start_over(count):
 
 
 def test_standing_evidence_for_the_field_only_delays_the_naming_of_a_satellite(monkeypatch):
-    monkeypatch.setattr("firmware_py.integrity.exclusion.favours_the_field", lambda *_: True)
+    monkeypatch.setattr("firmware_py.fdir.exclusion.favours_the_field", lambda *_: True)
     step = Fault("clock_step", ONSET, satellite=4, size=1e-6)
     assert Replay(eight(step, duration=ONSET + 300)).details("suspect") == ["satellite 4"]
 

@@ -15,13 +15,13 @@ from click.testing import CliRunner
 
 from firmware_py.cli.receiver import main
 from groundless_sim.cli.main import groundless
+from groundless_sim.formats.scenario_faults import Fault
 from groundless_sim.rig.bench import Bench
 from groundless_sim.rig.flight import Flight
 from groundless_sim.world.bodies import USER
 from groundless_sim.world.world import World
 from hil_tests.support.broadcasts import fixes_in, listen, reasons_in, shares_of_bound
 from hil_tests.support.scenarios import altered
-from protocol.files.scenario_faults import Fault
 from protocol.readings import to_reading
 from protocol.wire.codec import Decoder, encode
 from protocol.wire.messages import Position, Tick

@@ -7,6 +7,7 @@ import pytest
 
 from firmware_py.onboard.core import Onboard
 from firmware_py.runtime.station import Station
+from groundless_sim.formats.scenario_faults import Fault
 from groundless_sim.record.summary import summarise
 from groundless_sim.rig.bench import Bench
 from groundless_sim.rig.flight import Flight, fly
@@ -16,7 +17,6 @@ from groundless_sim.wording.verdict import verdict
 from groundless_sim.world.world import World
 from hil_tests.support.scenarios import altered, real_earth
 from hil_tests.support.stations import fly_stations
-from protocol.files.scenario_faults import Fault
 from protocol.readings import to_reading
 from protocol.wire.codec import Decoder, encode
 from protocol.wire.messages import Position, Tick, Ties

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from protocol.files.config import GuessSettings
+from protocol.files.settings import GuessSettings
 
 OLD_ALMANAC = GuessSettings(3000.0, 0.4, 1e-6, 1e-10)
 

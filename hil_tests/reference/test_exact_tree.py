@@ -10,6 +10,7 @@ from groundless_sim.exact.digits import settled
 from groundless_sim.exact.precision import precision_of
 from groundless_sim.exact.ray import Family
 from groundless_sim.exact.tree import Tree, exact_observables
+from groundless_sim.formats.observables import tree_nodes
 from groundless_sim.paper.cases import load_case
 from groundless_sim.scenarios import packaged
 from hil_tests.support.trees import (
@@ -24,7 +25,6 @@ from hil_tests.support.trees import (
     write_tree_file,
 )
 from hil_tests.support.weierstrass import CHECKED_DIGITS, Weierstrass, mp
-from protocol.files.observables import tree_nodes
 
 HARD = {
     "circular, one radius": tree_file(EARTH, [orbit(2.6e7, 2.6e7, 50 * k) for k in range(3)]),

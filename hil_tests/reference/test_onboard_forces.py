@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from firmware_py.forces.harmonics import Harmonics
-from firmware_py.forces.sunlight import Sunlight
-from firmware_py.forces.term import LIGHT_SPEED, Points
-from firmware_py.forces.third_bodies import ThirdBodies
-from firmware_py.forces.tides import Tides
-from firmware_py.onboard.almanac import Almanac
+from firmware_py.estimation.almanac import Almanac
+from firmware_py.physics.forces.harmonics import Harmonics
+from firmware_py.physics.forces.sunlight import Sunlight
+from firmware_py.physics.forces.term import LIGHT_SPEED, Points
+from firmware_py.physics.forces.third_bodies import ThirdBodies
+from firmware_py.physics.forces.tides import Tides
 from groundless_sim.world.forces.harmonics import harmonics
 from groundless_sim.world.forces.shadow import sunlit_share
 from groundless_sim.world.forces.sky import Sky

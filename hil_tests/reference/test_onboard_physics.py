@@ -6,12 +6,12 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
-from firmware_py.forces.catalogue import Forces
-from firmware_py.spacetime import rays
-from firmware_py.spacetime.elements import Polar, from_elements
-from firmware_py.spacetime.layout import LAG, PLACE, VALUE
-from firmware_py.spacetime.metric import Metric
-from firmware_py.spacetime.motion import OrbitError
+from firmware_py.physics.elements import Polar, from_elements
+from firmware_py.physics.layout import LAG, PLACE, VALUE
+from firmware_py.physics.motion import OrbitError
+from firmware_py.physics.spacetime import rays
+from firmware_py.physics.spacetime.metric import Metric
+from firmware_py.physics.world import Forces
 from groundless_sim import api as exact
 from protocol.files.constellation import Elements
 

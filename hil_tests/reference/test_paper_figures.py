@@ -16,11 +16,11 @@ from groundless_sim.api import Event, Orbit, Spacetime, all_images, ray_between
 from groundless_sim.figures import diagrams
 from groundless_sim.figures.conoid import conoid
 from groundless_sim.figures.page import write_page
+from groundless_sim.formats.observables import tree_nodes
 from groundless_sim.paper.cases import load_case
 from hil_tests.support.browser import chromium, complaints, wait_for
 from hil_tests.support.trees import BLACK_HOLE, rows_of, run
 from hil_tests.support.weierstrass import Weierstrass, mp
-from protocol.files.observables import tree_nodes
 
 CRITICAL_IMPACT = math.sqrt(27) / 2
 

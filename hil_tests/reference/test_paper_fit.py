@@ -8,6 +8,7 @@ from decimal import Decimal, localcontext
 
 import pytest
 
+from groundless_sim.formats.observables import read_observables
 from groundless_sim.paper.fit import resolution
 from hil_tests.support.trees import (
     EARTH,
@@ -20,7 +21,6 @@ from hil_tests.support.trees import (
     write_tree_file,
 )
 from protocol.errors import InputError
-from protocol.files.observables import read_observables
 
 RADIAN = 57.3
 

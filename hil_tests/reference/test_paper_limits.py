@@ -10,6 +10,7 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 from groundless_sim.exact.tree import exact_observables
+from groundless_sim.formats.observables import tree_nodes
 from groundless_sim.paper.cases import load_case
 from groundless_sim.paper.detection import SIGMAS_TO_DETECT, Detector
 from groundless_sim.paper.limits import radius_limit
@@ -19,7 +20,6 @@ from groundless_sim.scenarios import load
 from groundless_sim.world.world import World
 from hil_tests.support.trees import run
 from protocol.files.constellation import ELEMENT_KEYS
-from protocol.files.observables import tree_nodes
 from protocol.readings import to_reading, to_seconds
 
 # A flight starts with no signals under way, so its first arrivals are left out.

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 import numpy as np
 from scipy.spatial.transform import Rotation as Turn
 
-from firmware_py.earth.rotation import Rotation
+from firmware_py.physics.earth.rotation import Rotation
 from groundless_sim.world.rotation import Rotation as TrueRotation
 from protocol.files.constellation import Earth
 

@@ -10,6 +10,9 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.special import eval_legendre, lpmv
 
+from groundless_sim.formats.scenario_faults import Fault
+from groundless_sim.formats.scenario_truth import Truth
+from groundless_sim.formats.scenario_users import Site
 from groundless_sim.world import forces
 from groundless_sim.world.bodies import USER
 from groundless_sim.world.clocks import Wander
@@ -26,9 +29,6 @@ from groundless_sim.world.timeline import Emission
 from groundless_sim.world.world import World
 from hil_tests.support.scenarios import happenings, real_earth
 from protocol.files.constellation import Earth
-from protocol.files.scenario_faults import Fault
-from protocol.files.scenario_truth import Truth
-from protocol.files.scenario_users import Site
 from protocol.readings import to_reading, to_seconds
 
 C, GM, R, AU = 299792458, 3.986004415e14, 6378136.3, 149597870700

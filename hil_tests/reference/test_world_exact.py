@@ -13,6 +13,7 @@ import pytest
 from groundless_sim.exact.emission import all_images, first_image
 from groundless_sim.exact.orbit import Orbit
 from groundless_sim.exact.spacetime import Spacetime
+from groundless_sim.formats.scenario_faults import Fault
 from groundless_sim.scenarios import load
 from groundless_sim.world.bodies import USER
 from groundless_sim.world.metric import Metric
@@ -20,7 +21,6 @@ from groundless_sim.world.rays import Optics
 from groundless_sim.world.world import World
 from hil_tests.support.scenarios import altered, happenings, orbits
 from protocol.files.links import read_links
-from protocol.files.scenario_faults import Fault
 from protocol.readings import PER_SECOND, to_reading, to_seconds
 
 CASES = Path(__file__).parents[1] / "data" / "cases"

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+from groundless_sim.formats.scenario_faults import Fault
 from groundless_sim.world.world import World
 from hil_tests.support.scenarios import altered, orbits
-from protocol.files.scenario_faults import Fault
 from protocol.readings import to_reading, to_seconds
 
 LOW, HIGH, END = 5.0, 12.0, 400.0

@@ -9,14 +9,14 @@ import numpy as np
 
 from firmware_py.receiver.core import Receiver
 from firmware_py.receiver.results import Fix
+from groundless_sim.formats.scenario_faults import Fault
+from groundless_sim.formats.scenario_users import Circle
 from groundless_sim.world.bodies import USER
 from groundless_sim.world.judge import Judge
 from groundless_sim.world.timeline import Delivery
 from groundless_sim.world.world import World
 from hil_tests.support import constellations
 from hil_tests.support.scenarios import altered
-from protocol.files.scenario_faults import Fault
-from protocol.files.scenario_users import Circle
 from protocol.readings import to_reading
 from protocol.wire.messages import Datum, Position
 

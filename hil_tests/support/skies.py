@@ -12,9 +12,9 @@ import numpy as np
 from firmware_py.api import Fix, Receiver
 from groundless_sim.api import USER, Delivery, Sampling, World, load
 from groundless_sim.benchmark.faultless import Faultless
+from groundless_sim.formats.scenario_users import Site
 from protocol.api import Arrival, Sample, encode
 from protocol.files.constellation import Elements
-from protocol.files.scenario_users import Site
 from protocol.readings import to_reading, to_seconds
 
 

@@ -7,9 +7,9 @@ from pathlib import Path
 from click.testing import CliRunner
 
 from groundless_sim.cli.main import groundless
+from groundless_sim.formats.tree import Base, TreeFile, tree_file_from, tree_file_text
 from protocol.files.constellation import Elements, Field
 from protocol.files.toml import read_toml
-from protocol.files.tree import Base, TreeFile, tree_file_from, tree_file_text
 
 PAPER = Path(__file__).parents[1] / "data" / "paper"
 EARTH = Field(c=Decimal(299792458), gm=Decimal("3.9861389091e14"))

@@ -20,12 +20,12 @@ from groundless_sim.campaign.regimes import WORLDS, Design
 from groundless_sim.campaign.score import CELLS_PER_DECADE, Score, fly_seed, measure
 from groundless_sim.campaign.tally import upper_limit
 from groundless_sim.cli.main import groundless
+from groundless_sim.formats.scenario_faults import Fault
 from groundless_sim.record.record import NOBODY, Answer, Plan
 from groundless_sim.record.recorder import Recorder
 from groundless_sim.scenarios import load
 from groundless_sim.world.world import World
 from hil_tests.released.stored import RELEASE
-from protocol.files.scenario_faults import Fault
 
 GOOD = {"bound": 1.0, "error": 0.1}
 MARKS = {

@@ -10,17 +10,17 @@ from firmware_py.coldstart.polish import polish
 from firmware_py.coldstart.rough_orbits import RoughOrbits
 from firmware_py.coldstart.search import place, search
 from firmware_py.coldstart.twins import reflected
-from firmware_py.forces.catalogue import Forces
-from firmware_py.integrity.rules import Rules
+from firmware_py.estimation.links import Links
+from firmware_py.estimation.model import Model, Unknown
+from firmware_py.estimation.rules import Rules
 from firmware_py.jobs import finish
-from firmware_py.navigation.links import Links
-from firmware_py.navigation.model import Model, Unknown
 from firmware_py.onboard.core import Onboard
-from firmware_py.spacetime.elements import from_elements
-from firmware_py.spacetime.layout import PLACE, VALUE
-from firmware_py.spacetime.metric import Metric
-from firmware_py.spacetime.rays import trace
-from firmware_py.spacetime.rough_rays import rough_trace
+from firmware_py.physics.elements import from_elements
+from firmware_py.physics.layout import PLACE, VALUE
+from firmware_py.physics.spacetime.metric import Metric
+from firmware_py.physics.spacetime.rays import trace
+from firmware_py.physics.spacetime.rough_rays import rough_trace
+from firmware_py.physics.world import Forces
 from groundless_sim.world.bodies import USER
 from groundless_sim.world.timeline import Delivery, Emission
 from groundless_sim.world.world import World

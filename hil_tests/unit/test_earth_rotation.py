@@ -4,9 +4,9 @@ import erfa
 import numpy as np
 import pytest
 
-from firmware_py.earth.bulletin import prediction_of
-from firmware_py.earth.rotation import Rotation
-from firmware_py.earth.utc import utc_at
+from firmware_py.physics.earth.bulletin import prediction_of
+from firmware_py.physics.earth.rotation import Rotation
+from firmware_py.physics.earth.utc import utc_at
 from protocol.api import InputError, to_reading
 from protocol.files.constellation import Earth, field_text, read_field
 from protocol.files.toml import parse_toml

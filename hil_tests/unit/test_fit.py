@@ -10,31 +10,31 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from firmware_py.integrity import rules as rules_module
+from firmware_py.estimation import rules as rules_module
+from firmware_py.estimation.alignment import Events, Marks
+from firmware_py.estimation.almanac import Almanac
+from firmware_py.estimation.filter import Filter
+from firmware_py.estimation.fit import fit
+from firmware_py.estimation.links import RECEIVED, SENT, Links
+from firmware_py.estimation.model import Model, Unknown
+from firmware_py.estimation.normal_points import condensed
+from firmware_py.estimation.residuals import linearise
+from firmware_py.estimation.rules import Rules
+from firmware_py.estimation.track import Stamp, Track
+from firmware_py.fdir.admission import admit
+from firmware_py.fdir.outage import Outage
+from firmware_py.fdir.quarantine import on_channels
 from firmware_py.integrity import worst_case
 from firmware_py.integrity.measures import errors_of
-from firmware_py.integrity.quarantine import on_channels
-from firmware_py.integrity.rules import Rules
 from firmware_py.integrity.threats import Threat
 from firmware_py.integrity.watched import Watched
 from firmware_py.jobs import finish
-from firmware_py.navigation.alignment import Events, Marks
-from firmware_py.navigation.filter import Filter
-from firmware_py.navigation.fit import fit
-from firmware_py.navigation.links import RECEIVED, SENT, Links
-from firmware_py.navigation.model import Model, Unknown
-from firmware_py.navigation.normal_points import condensed
-from firmware_py.navigation.residuals import linearise
-from firmware_py.navigation.track import Stamp, Track
-from firmware_py.onboard.admission import admit
-from firmware_py.onboard.almanac import Almanac
-from firmware_py.onboard.outage import Outage
-from firmware_py.spacetime.layout import BY_DELAY
-from firmware_py.spacetime.orbit import states_of
+from firmware_py.physics.layout import BY_DELAY
+from firmware_py.physics.orbit import states_of
+from groundless_sim.formats.scenario_faults import Fault
 from groundless_sim.world.world import World
 from hil_tests.support.replays import LOOKBACK, short_black_hole, short_earth
 from hil_tests.support.scenarios import altered
-from protocol.files.scenario_faults import Fault
 from protocol.readings import to_reading
 
 SCENARIOS = {

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from groundless_sim.formats.scenario_faults import Fault
 from groundless_sim.rig.flight import fly
 from groundless_sim.scenarios import load
 from groundless_sim.world.judge import Judge
@@ -15,7 +16,6 @@ from groundless_sim.world.limits import outside_limits
 from groundless_sim.world.world import World
 from hil_tests.support.scenarios import altered, real_earth
 from protocol.files.config import IntegritySettings
-from protocol.files.scenario_faults import Fault
 from protocol.readings import to_reading
 from protocol.wire.messages import Datum, Forecast, Mark, Position, RangeBound, Ties
 

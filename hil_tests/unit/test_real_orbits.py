@@ -11,12 +11,12 @@ import pytest
 from click.testing import CliRunner
 
 from groundless_sim.cli.main import groundless
+from groundless_sim.formats.scenario_faults import Fault
 from groundless_sim.scenarios import load
 from groundless_sim.world.world import World
 from hil_tests.support.scenarios import real_earth
 from protocol.errors import InputError
 from protocol.files.constellation import Earth
-from protocol.files.scenario_faults import Fault
 from protocol.files.sp3 import sp3_text
 
 DATA = Path(__file__).parents[1] / "data" / "orbits"

@@ -8,11 +8,11 @@ from scipy.spatial.transform import Rotation
 
 from groundless_sim.benchmark.accuracy import range_errors, rows_of, score_positions
 from groundless_sim.benchmark.cases import write_case
+from groundless_sim.formats.scenario_faults import Fault
 from groundless_sim.world.world import World
 from hil_tests.real.scores import score_orbits
 from hil_tests.real.table import Figure
 from hil_tests.support.scenarios import real_earth
-from protocol.files.scenario_faults import Fault
 from protocol.files.sp3 import sp3_text
 
 STEP = Fault("clock_step", 7200, 7200, 1, size=1e-8)

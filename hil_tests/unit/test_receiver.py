@@ -9,6 +9,8 @@ import pytest
 
 from firmware_py.receiver.core import Receiver
 from firmware_py.receiver.interpolation import interpolate
+from groundless_sim.formats.scenario_faults import Fault
+from groundless_sim.formats.scenario_users import Circle
 from groundless_sim.world.bodies import USER
 from groundless_sim.world.judge import Judge
 from groundless_sim.world.world import World
@@ -22,8 +24,6 @@ from hil_tests.support.broadcasts import (
     shares_of_bound,
     short_flight,
 )
-from protocol.files.scenario_faults import Fault
-from protocol.files.scenario_users import Circle
 from protocol.readings import to_reading
 
 

@@ -10,6 +10,8 @@ from scipy.spatial.transform import Rotation
 
 from firmware_py.api import Fix, Receiver
 from groundless_sim.api import USER, World, load
+from groundless_sim.formats.scenario_faults import Fault
+from groundless_sim.formats.scenario_users import Radio, Site
 from groundless_sim.world.judge import Judge
 from hil_tests.support.broadcasts import fixes_in, reasons_in
 from hil_tests.support.skies import (
@@ -24,9 +26,7 @@ from hil_tests.support.skies import (
     travellers,
 )
 from protocol.api import Halt, RangeBound, Sample, Ties, to_reading
-from protocol.files.config import ClockSettings
-from protocol.files.scenario_faults import Fault
-from protocol.files.scenario_users import Radio, Site
+from protocol.files.settings import ClockSettings
 
 
 @pytest.fixture(scope="module")

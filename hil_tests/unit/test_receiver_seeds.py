@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
+from firmware_py.physics.spacetime.metric import Metric
+from firmware_py.physics.spacetime.rays import trace
 from firmware_py.receiver.conoids import intersect
 from firmware_py.receiver.emissions import Emissions
 from firmware_py.receiver.seeds import seeds_for
-from firmware_py.spacetime.metric import Metric
-from firmware_py.spacetime.rays import trace
 
 HOLE = Metric(1.0)
 

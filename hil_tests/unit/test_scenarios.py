@@ -10,15 +10,15 @@ import pytest
 from click.testing import CliRunner
 
 from groundless_sim.cli.main import groundless
+from groundless_sim.formats.scenario import scenario_from
+from groundless_sim.formats.scenario_faults import Fault, fault_text
+from groundless_sim.formats.scenario_users import Circle
 from groundless_sim.scenarios import TEMPLATE, load, packaged
 from groundless_sim.world.bodies import USER
 from groundless_sim.world.timeline import Emission
 from groundless_sim.world.world import World
 from hil_tests.support.scenarios import happenings
 from protocol.errors import InputError
-from protocol.files.scenario import scenario_from
-from protocol.files.scenario_faults import Fault, fault_text
-from protocol.files.scenario_users import Circle
 from protocol.files.toml import parse_toml
 
 PAPER = Path(__file__).parents[1] / "data" / "paper"

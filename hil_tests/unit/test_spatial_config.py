@@ -9,8 +9,9 @@ import pytest
 
 from hil_tests.support.wire import DATA
 from protocol.api import InputError, read_config
-from protocol.files.config import ClockSettings, GuessSettings, config_text
+from protocol.files.config import config_text
 from protocol.files.constellation import Earth, StateVector, why_not_earth_orbit
+from protocol.files.settings import ClockSettings, GuessSettings
 
 TILTED = (DATA / "cases/tilted/onboard.toml").read_text()
 REAL = """
@@ -89,8 +90,8 @@ def test_the_lowest_perigee_is_found_from_anywhere_on_the_orbit(apogee, anomaly)
         r, speed = p / (1 + e * math.cos(anomaly)), math.sqrt(3.986004415e14 / p)
         return StateVector("E01", (0, 0, r), (speed * p / r, 0, speed * e * math.sin(anomaly)))
 
-    assert why_not_earth_orbit(state(12_000_100)) is None
-    assert "perigee is 11999 km" in why_not_earth_orbit(state(11_999_000))
+    assert why_not_earth_orbit(state(6_678_137)) is None
+    assert "a height of 270 km" in why_not_earth_orbit(state(6_648_137))
 
 
 @pytest.mark.parametrize(
@@ -99,7 +100,7 @@ def test_the_lowest_perigee_is_found_from_anywhere_on_the_orbit(apogee, anomaly)
         (TILTED, "dimensions = 3", "", "inclination_deg: a tilted orbit needs dimensions = 3"),
         (TILTED, "dimensions = 3", "dimensions = 4", "field.dimensions: must be at most 3"),
         (TILTED, "[links]", "epoch = 2024-03-01\n[links]", "field.epoch: is for the real Earth"),
-        (TILTED, "[links]", "[clocks]\n[links]", "clocks: is for the real Earth"),
+        (TILTED, "[links]", "[guess]\n[links]", "guess: is for real clocks"),
         (TILTED, "node_deg = 3e-05", "position = [1, 2, 3]", "position: is for the real Earth"),
         (REAL, '"earth"', '"Earth"', "field.body: unknown value 'Earth'; did you mean 'earth'?"),
         (REAL, "[links]", "gm = 4e14\n[links]", 'field.gm: is set by body = "earth"'),
@@ -113,7 +114,7 @@ def test_the_lowest_perigee_is_found_from_anywhere_on_the_orbit(apogee, anomaly)
         (REAL, "[-3670, 0, 0]", "[-3670, 0]", "satellite[1].velocity: must be three numbers"),
         (REAL, "[-3670, 0, 0]", "[nan, 0, 0]", "satellite[1].velocity: must be a finite number"),
         (REAL, "-3670", "-5200", "satellite[1]: E02: the orbit is unbound"),
-        (REAL, "-3670", "-3.67", "stops at degree 12 and has no drag"),
+        (REAL, "-3670", "-3.67", "under the limit of 300 km: it would soon re-enter"),
         (REAL, "29600000", "29600", "E01: its position is 29600 m from the Earth's centre"),
         (REAL, "clock_noise", "periapsis", "periapsis: round the real Earth, give a position"),
         (REAL, "position = 2.5", "position = 0", "guess.position: must be above 0"),

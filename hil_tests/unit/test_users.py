@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from groundless_sim.api import USER, load
+from groundless_sim.formats.scenario import scenario_from
+from groundless_sim.formats.scenario_users import Radio, Site
 from groundless_sim.world.weather import Weather
 from hil_tests.support.skies import travellers
 from protocol.api import InputError, Sample, to_seconds
-from protocol.files.scenario import scenario_from
-from protocol.files.scenario_users import Radio, Site
 from protocol.files.toml import parse_toml, read_toml
 
 SITE = "latitude_deg = 1\nlongitude_deg = 2\n"

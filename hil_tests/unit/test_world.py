@@ -8,6 +8,8 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
+from groundless_sim.formats.scenario_faults import Fault
+from groundless_sim.formats.scenario_users import Circle
 from groundless_sim.world.bodies import USER
 from groundless_sim.world.judge import Judge
 from groundless_sim.world.timeline import Death, Emission, Return
@@ -15,8 +17,6 @@ from groundless_sim.world.world import World
 from hil_tests.support.scenarios import altered, happenings
 from protocol.errors import InputError
 from protocol.files.config import config_text, read_config
-from protocol.files.scenario_faults import Fault
-from protocol.files.scenario_users import Circle
 from protocol.readings import PER_SECOND, to_reading, to_seconds
 from protocol.wire.messages import Datum, Position
 

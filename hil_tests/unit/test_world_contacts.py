@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from groundless_sim.formats.scenario_faults import Fault
+from groundless_sim.formats.scenario_truth import Truth
 from groundless_sim.world.timeline import Delivery, Emission
 from groundless_sim.world.world import World
 from hil_tests.support.scenarios import altered, happenings, orbits, real_earth
-from protocol.files.scenario_faults import Fault
-from protocol.files.scenario_truth import Truth
 from protocol.readings import to_seconds
 
 C, SURFACE = 299792458, 6378137

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from groundless_sim.formats.scenario_faults import Fault
 from groundless_sim.rig.flight import fly
 from groundless_sim.scenarios import load
 from groundless_sim.world import world as world_module
@@ -17,10 +18,10 @@ from groundless_sim.world.timeline import Emission
 from groundless_sim.world.world import World
 from hil_tests.support.scenarios import altered, happenings, orbits, real_earth
 from protocol.errors import InputError
-from protocol.files.config import GuessSettings, config_text, read_config
+from protocol.files.config import config_text, read_config
 from protocol.files.constellation import Earth
 from protocol.files.links import read_links
-from protocol.files.scenario_faults import Fault
+from protocol.files.settings import GuessSettings
 
 C = 299792458
 DATA = Path(__file__).parents[1] / "data"

@@ -1,7 +1,8 @@
 """A satellite's configuration: all that it is ever told."""
 
 import dataclasses
-from collections.abc import Collection, Mapping
+import math
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import asdict, dataclass
 
 from protocol.files.constellation import (
@@ -9,12 +10,25 @@ from protocol.files.constellation import (
     Field,
     StateVector,
     field_text,
+    own_settings,
     read_field,
     read_satellite_id,
     read_satellites,
     read_state_vectors,
     refuse_without_earth,
     satellites_text,
+)
+from protocol.files.settings import (
+    RADIO_KEYS,
+    REAL_CLOCKS,
+    ClockSettings,
+    GuessSettings,
+    LinkSettings,
+    keys_of,
+    link_values,
+    read_clock_settings,
+    read_guess_settings,
+    read_link_settings,
 )
 from protocol.files.text import FilePath
 from protocol.files.toml import Section, read_toml
@@ -23,45 +37,11 @@ from protocol.readings import MAX_SECONDS
 from protocol.wire.messages import MAX_ID
 
 CONFIG_VERSION = 1
-MAX_GENERATIONS = 16
 MIN_SATELLITES = 3
+_GUESSED_SHARE = 3e-4
 
 # What the fit can estimate beside the orbits. "term" is the k of k·rⁿ, for the field's `term_n`.
 UNKNOWNS = ("alpha", "term", "push", "clock_rate")
-
-
-@dataclass(frozen=True)
-class LinkSettings:
-    """`[links]`. With no `period`, the satellite learns it from the links.
-
-    `delay` is the σ of each receiver's constant, unknown delay.
-    """
-
-    noise: float
-    period: float | None = None
-    generations: int = 2
-    delay: float = 0.0
-
-
-@dataclass(frozen=True)
-class ClockSettings:
-    """`[clocks]`. Allan deviations: `noise` at 1 s, and `floor` over hours. Zero is ideal."""
-
-    noise: float = 0.0
-    floor: float = 0.0
-
-
-REAL_CLOCKS = ClockSettings(noise=1e-12, floor=5e-14)
-
-
-@dataclass(frozen=True)
-class GuessSettings:
-    """`[guess]`. The σ of each component of a guessed state vector, in metres and seconds."""
-
-    position: float = 1000.0
-    velocity: float = 0.15
-    clock: float = 1e-6
-    clock_rate: float = 1e-10
 
 
 @dataclass(frozen=True)
@@ -102,8 +82,17 @@ class Config:
     fit: FitSettings = FitSettings()
     integrity: IntegritySettings = IntegritySettings()
     guesses: Mapping[int, Elements | StateVector] = dataclasses.field(default_factory=dict)
-    clocks: ClockSettings = ClockSettings()
-    guess: GuessSettings = GuessSettings()
+    clocks: ClockSettings = dataclasses.field(default_factory=ClockSettings)
+    guess: GuessSettings = dataclasses.field(default_factory=GuessSettings)
+
+    def links_of(self, satellite: int) -> LinkSettings:
+        return own_settings(self.links, self.guesses.get(satellite))
+
+    def clocks_of(self, satellite: int) -> ClockSettings:
+        return own_settings(self.clocks, self.guesses.get(satellite))
+
+    def guess_of(self, satellite: int) -> GuessSettings:
+        return own_settings(self.guess, self.guesses.get(satellite))
 
 
 def read_config(path: FilePath) -> Config:
@@ -111,19 +100,22 @@ def read_config(path: FilePath) -> Config:
     root.require_version(CONFIG_VERSION)
     root.only("version", "id", "field", "links", "fit", "integrity", "satellite", "clocks", "guess")
     field = read_field(root.table("field", required=True), mass_required=False)
-    if not field.earth:
-        refuse_without_earth(root, ("clocks", "guess"))
+    clocks = read_clocks(root, field)
+    guesses: Mapping[int, Elements | StateVector] = (
+        read_state_vectors(root) if field.earth else read_satellites(root, field, rough=True)
+    )
+    if clocks.are_real and not (field.earth or (guesses and field.float_alpha)):
+        raise root.error("clocks", "real clocks in a spherical field need its mass, and guesses")
+    guess = usual_guess(field, clocks, guesses.values())
     config = Config(
         id=root.integer("id", at_least=0, at_most=MAX_ID),
         field=field,
         links=read_link_settings(root.table("links", required=True)),
         fit=read_fit_settings(root.table("fit")),
         integrity=read_integrity_settings(root.table("integrity")),
-        guesses=(
-            read_state_vectors(root) if field.earth else read_satellites(root, field, rough=True)
-        ),
-        clocks=read_clock_settings(root.table("clocks")) if field.earth else ClockSettings(),
-        guess=read_guess_settings(root.table("guess")),
+        guesses=guesses,
+        clocks=clocks,
+        guess=read_guess_settings(root.table("guess"), guess),
     )
     if config.guesses:
         read_satellite_id(root, "id", config.guesses)
@@ -132,38 +124,36 @@ def read_config(path: FilePath) -> Config:
     return config
 
 
-def read_link_settings(section: Section, more_keys: Collection[str] = ()) -> LinkSettings:
-    section.only(*_keys(LinkSettings), *more_keys)
-    return LinkSettings(
-        noise=section.real("noise", above=0),
-        period=section.real("period", None, above=0, below=MAX_SECONDS),
-        generations=section.integer(
-            "generations", LinkSettings.generations, at_least=1, at_most=MAX_GENERATIONS
-        ),
-        delay=section.real("delay", LinkSettings.delay, at_least=0, below=MAX_SECONDS),
-    )
+def read_clocks(root: Section, field: Field) -> ClockSettings:
+    """Real round the real Earth, and else ideal unless told. It refuses the keys that need more."""
+    usual = REAL_CLOCKS if field.earth else ClockSettings()
+    clocks, links = read_clock_settings(root.table("clocks"), usual), root.table("links")
+    if not field.earth:
+        refuse_without_earth(links, RADIO_KEYS)
+        if isinstance(links.values.get("noise"), list):
+            raise links.error("noise", 'rows by angle need body = "earth" in [field]')
+        if "guess" in root and not clocks.are_real:
+            raise root.error("guess", "is for real clocks: give a noise or a floor in [clocks]")
+    return clocks
 
 
-def read_clock_settings(section: Section, more_keys: Collection[str] = ()) -> ClockSettings:
-    section.only(*_keys(ClockSettings), *more_keys)
-    return ClockSettings(
-        noise=section.real("noise", REAL_CLOCKS.noise, at_least=0, below=1e-3),
-        floor=section.real("floor", REAL_CLOCKS.floor, at_least=0, below=1e-3),
-    )
-
-
-def read_guess_settings(section: Section) -> GuessSettings:
-    section.only(*_keys(GuessSettings))
-    return GuessSettings(
-        **{
-            key: section.real(key, default, above=0, below=MAX_SECONDS)
-            for key, default in asdict(GuessSettings()).items()
-        }
-    )
+def usual_guess(
+    field: Field,
+    clocks: ClockSettings,
+    orbits: Iterable[Elements | StateVector],
+    share: float = _GUESSED_SHARE,
+) -> GuessSettings:
+    """In a spherical field: a `share` of the largest radius, its speed and its time a radian."""
+    radii = [float(each.apoapsis) for each in orbits if isinstance(each, Elements)]
+    if not (clocks.are_real and radii and field.float_alpha):
+        return GuessSettings()
+    radius = max(radii)
+    speed = float(field.c) * math.sqrt(field.float_alpha / (2 * radius))
+    return GuessSettings(share * radius, share * speed, share * radius / speed)
 
 
 def read_fit_settings(section: Section, more_keys: Collection[str] = ()) -> FitSettings:
-    section.only(*_keys(FitSettings), *more_keys)
+    section.only(*keys_of(FitSettings), *more_keys)
     return FitSettings(
         lookback=section.real("lookback", FitSettings.lookback, above=0, below=MAX_SECONDS),
         estimate=tuple(dict.fromkeys(section.texts("estimate", UNKNOWNS))),
@@ -172,7 +162,7 @@ def read_fit_settings(section: Section, more_keys: Collection[str] = ()) -> FitS
 
 
 def read_integrity_settings(section: Section) -> IntegritySettings:
-    section.only(*_keys(IntegritySettings))
+    section.only(*keys_of(IntegritySettings))
     defaults = IntegritySettings()
     return IntegritySettings(
         false_alarm=section.real("false_alarm", defaults.false_alarm, above=0, below=0.5),
@@ -191,11 +181,11 @@ def read_integrity_settings(section: Section) -> IntegritySettings:
 
 def config_text(config: Config) -> str:
     """The file that `read_config` reads back as `config`."""
-    real = config.field.earth is not None
+    real = config.field.earth is not None or config.clocks.are_real
     tables = (
         table_text("", {"version": CONFIG_VERSION, "id": config.id}),
         field_text(config.field),
-        table_text("[links]", asdict(config.links) | {"delay": config.links.delay or None}),
+        table_text("[links]", link_values(config.links)),
         table_text("[clocks]", asdict(config.clocks)) if real else "",
         table_text("[guess]", asdict(config.guess)) if real else "",
         table_text("[fit]", asdict(config.fit)),
@@ -203,7 +193,3 @@ def config_text(config: Config) -> str:
         satellites_text(config.guesses),
     )
     return "\n".join(filter(None, tables))
-
-
-def _keys(settings: type) -> list[str]:
-    return [setting.name for setting in dataclasses.fields(settings)]

@@ -8,9 +8,22 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 from fractions import Fraction
 from functools import partial
+from typing import Any, TypeVar
 
 from protocol.errors import quoted, warn
 from protocol.files.leap_seconds import gps_less_utc, gps_time_of, next_leap_midnight
+from protocol.files.settings import (
+    MAX_ANTENNA,
+    Changes,
+    ClockSettings,
+    GuessSettings,
+    LinkSettings,
+    as_written,
+    changes_in,
+    read_clock_settings,
+    read_guess_settings,
+    read_link_changes,
+)
 from protocol.files.toml import Section
 from protocol.files.toml_text import table_text
 from protocol.readings import MAX_SECONDS
@@ -19,8 +32,15 @@ from protocol.wire.messages import MAX_ID, MAX_LEAP_SECONDS, MAX_SATELLITES, MAX
 # A rough guess at a circular orbit may have its apsides crossed, by this share of its radius.
 _ROUGH_CROSSING = Decimal("0.005")
 
-# Lower down, the harmonics past degree 12 and then the air matter, and the firmware has neither.
-LOWEST_EARTH_RADIUS = 12_000_000
+# The model holds from 300 km up. The flattening swings a Keplerian perigee by up to 25 km about its
+# mean, so that is allowed so much less.
+_LOWEST_HEIGHT, _PERIGEE_SWING = 300_000, 25_000
+LOWEST_EARTH_RADIUS = 6_378_137 + _LOWEST_HEIGHT - _PERIGEE_SWING
+# Farther out an orbit can enter the Moon's sphere of influence, which reaches 66,000 km from a
+# perigee of 356,000 km. The firmware's Moon is a weak force, and tens of kilometres off.
+HIGHEST_EARTH_RADIUS = 290_000_000
+YAW_STEERING, FLIGHT = ATTITUDES = ("yaw-steering", "flight")
+_MAX_DRAG = 1.0
 # From the start of GPS time to the end of the series for the Sun and the Moon.
 _FIRST_EPOCH, _LAST_EPOCH = datetime(1980, 1, 6), datetime(2100, 1, 1)
 _MAX_CLOCK_RATE = 1e-3
@@ -107,6 +127,11 @@ class StateVector:
 
     `name` is as in SP3. `clock` is its reading less GPS time, without the periodic term, and
     `clock_noise` is its Allan deviation at 1 s, where that differs from the others'.
+
+    `antenna` is its phase centre from its centre of mass, and `antenna_axis` where that points,
+    both along its own axes. Of those z points at the Earth's centre, and x is on the Sun's side or
+    ahead, as its `attitude` says. `drag` is its drag coefficient times area over mass, in m²/kg.
+    `links`, `clocks` and `guess` hold what it replaces of those settings.
     """
 
     name: str
@@ -115,11 +140,35 @@ class StateVector:
     clock: Decimal = Decimal(0)
     clock_rate: float = 0.0
     clock_noise: float | None = None
+    antenna: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    attitude: str = YAW_STEERING
+    antenna_axis: tuple[float, float, float] = (0.0, 0.0, 1.0)
+    drag: float | None = None
+    links: Changes = ()
+    clocks: Changes = ()
+    guess: Changes = ()
+
+
+_Settings = TypeVar("_Settings", LinkSettings, ClockSettings, GuessSettings)
+
+
+def own_settings(usual: _Settings, orbit: Elements | StateVector | None) -> _Settings:
+    """The constellation's settings, with those that this satellite replaces."""
+    if not isinstance(orbit, StateVector):
+        return usual
+    noise = {} if orbit.clock_noise is None else {"noise": orbit.clock_noise}
+    changes = {
+        LinkSettings: dict(orbit.links),
+        ClockSettings: noise | dict(orbit.clocks),
+        GuessSettings: dict(orbit.guess),
+    }
+    return replace(usual, **changes[type(usual)])
 
 
 TILT_KEYS = ("inclination_deg", "node_deg")
 ELEMENT_KEYS = tuple(each.name for each in fields(Elements) if each.name not in TILT_KEYS)
 STATE_KEYS = tuple(each.name for each in fields(StateVector))
+_ALWAYS_WRITTEN = ("name", "position", "velocity", "clock", "clock_rate")
 _EARTH_KEYS = tuple(each.name for each in fields(Earth))
 _USUAL_UT1_MINUS_UTC = 0.9
 _ORIENTATION_KEYS = ("epoch", "pole_x_arcsec", "pole_y_arcsec", "ut1_minus_utc")
@@ -248,6 +297,12 @@ def read_elements(section: Section, field: Field, *, rough: bool = False) -> Ele
 
 def read_state_vector(section: Section) -> StateVector:
     """A state that can be flown. The caller refuses unknown keys, since it may allow more."""
+    clocks, guess = section.table("clocks"), section.table("guess")
+    vectors: dict[str, Any] = {
+        key: section.vector(key, at_least=-MAX_ANTENNA, at_most=MAX_ANTENNA)
+        for key in ("antenna", "antenna_axis")
+        if key in section
+    }
     state = StateVector(
         name=section.text("name"),
         position=section.vector("position", above=-MAX_SECONDS, below=MAX_SECONDS),
@@ -255,7 +310,17 @@ def read_state_vector(section: Section) -> StateVector:
         clock=section.number("clock", Decimal(0), above=-MAX_SECONDS, below=MAX_SECONDS),
         clock_rate=section.real("clock_rate", 0.0, above=-_MAX_CLOCK_RATE, below=_MAX_CLOCK_RATE),
         clock_noise=section.real("clock_noise", None, at_least=0, below=_MAX_CLOCK_RATE),
+        attitude=section.text("attitude", YAW_STEERING, ATTITUDES),
+        drag=section.real("drag", None, at_least=0, at_most=_MAX_DRAG),
+        links=read_link_changes(section.table("links")),
+        clocks=changes_in(clocks, read_clock_settings(clocks)),
+        guess=changes_in(guess, read_guess_settings(guess)),
+        **vectors,
     )
+    if not any(state.antenna_axis):
+        raise section.error("antenna_axis", "must point somewhere, like [0, 0, 1]")
+    if "clock_noise" in section and "noise" in clocks:
+        raise section.error("clock_noise", "give either this or clocks.noise, not both")
     if not re.fullmatch("[A-Z][0-9]{2}", state.name):
         cause = f"must be a capital and two digits, as in SP3, not {quoted(state.name)}"
         raise section.error("name", cause)
@@ -269,13 +334,21 @@ def why_not_earth_orbit(state: StateVector) -> str | None:
     gm, radius = float(_EARTH_FIELD.gm or 0), math.hypot(*state.position)
     if radius <= _EARTH_FIELD.surface_radius:
         return f"its position is {radius:.0f} m from the Earth's centre, under the surface"
-    (x, y, z), (vx, vy, vz) = state.position, state.velocity
-    speed, escape = math.hypot(vx, vy, vz), math.sqrt(2 * gm / radius)
+    if radius > HIGHEST_EARTH_RADIUS:
+        return _why_not_modelled(radius, radius)
+    speed, escape = math.hypot(*state.velocity), math.sqrt(2 * gm / radius)
     if speed >= escape:
         return f"the orbit is unbound: {speed:.0f} m/s is past the escape speed, {escape:.0f} m/s"
-    semilatus = math.hypot(y * vz - z * vy, z * vx - x * vz, x * vy - y * vx) ** 2 / gm
-    eccentricity = math.sqrt(max(0, 1 - semilatus * (2 / radius - speed**2 / gm)))
-    return _why_too_low(semilatus / (1 + eccentricity))
+    return _why_not_modelled(*apsides_of(state))
+
+
+def apsides_of(state: StateVector) -> tuple[float, float]:
+    """Those of its Keplerian orbit, which must be bound."""
+    gm, radius = float(_EARTH_FIELD.gm or 0), math.hypot(*state.position)
+    axis = 1 / (2 / radius - math.hypot(*state.velocity) ** 2 / gm)
+    climb = sum(x * v for x, v in zip(state.position, state.velocity, strict=True))
+    reach = math.hypot(axis - radius, climb * math.sqrt(axis / gm))
+    return axis - reach, axis + reach
 
 
 def read_satellites(
@@ -345,23 +418,38 @@ def field_text(field: Field) -> str:
 def satellites_text(satellites: Mapping[int, Elements | StateVector]) -> str:
     return "\n".join(
         table_text(
-            "[[satellite]]", {"id": None if satellite == index else satellite} | _written(orbit)
+            "[[satellite]]",
+            {"id": None if satellite == index else satellite} | satellite_values(orbit),
         )
         for index, (satellite, orbit) in enumerate(satellites.items())
     )
 
 
-def _written(orbit: Elements | StateVector) -> dict[str, object]:
-    return {key: value for key, value in asdict(orbit).items() if value or key not in TILT_KEYS}
+def satellite_values(orbit: Elements | StateVector) -> dict[str, object]:
+    """The keys of its table, but for those that have their defaults and are seldom given."""
+    if isinstance(orbit, Elements):
+        return {key: value for key, value in asdict(orbit).items() if value or key not in TILT_KEYS}
+    usual = asdict(StateVector(orbit.name, orbit.position, orbit.velocity))
+    return {
+        key: as_written(dict(value)) if key in ("links", "clocks", "guess") else value
+        for key, value in asdict(orbit).items()
+        if key in _ALWAYS_WRITTEN or value != usual[key]
+    }
 
 
-def _why_too_low(perigee: float) -> str | None:
-    if perigee >= LOWEST_EARTH_RADIUS:
-        return None
-    return (
-        f"its perigee is {perigee / 1000:.0f} km from the Earth's centre, under the limit of "
-        f"{LOWEST_EARTH_RADIUS // 1000} km: the force model stops at degree 12 and has no drag"
-    )
+def _why_not_modelled(perigee: float, apogee: float) -> str | None:
+    if perigee < LOWEST_EARTH_RADIUS:
+        height = (perigee - float(_EARTH_FIELD.surface_radius)) / 1000
+        return (
+            f"its perigee is at a height of {height:.0f} km, under the limit of "
+            f"{_LOWEST_HEIGHT // 1000} km: it would soon re-enter"
+        )
+    if apogee > HIGHEST_EARTH_RADIUS:
+        return (
+            f"it goes {apogee / 1000:.0f} km from the Earth's centre, past the limit of "
+            f"{HIGHEST_EARTH_RADIUS // 1000} km: it could near the Moon, where the model fails"
+        )
+    return None
 
 
 def _why_not_flyable(elements: Elements, field: Field) -> str | None:
@@ -378,4 +466,4 @@ def _why_not_flyable(elements: Elements, field: Field) -> str | None:
     alpha = 2 * Fraction(field.gm) / Fraction(field.c) ** 2 if field.gm else field.alpha
     if alpha and 2 / Fraction(low) + 1 / Fraction(high) >= 1 / Fraction(alpha):
         return "the orbit plunges: a bound one needs 2/periapsis + 1/apoapsis < 1/alpha"
-    return _why_too_low(float(low)) if field.earth else None
+    return _why_not_modelled(float(low), float(low)) if field.earth else None

@@ -109,6 +109,13 @@ class Section:
                 return x, y, z
         raise self.error(key, f"must be {expected}")
 
+    def pairs(self, key: str, expected: str) -> tuple[tuple[float, float], ...]:
+        row = _each(lambda value: float(_number(value, {})), expected)
+        rows = self._get(key, _Absent.REQUIRED, _each(row, expected))
+        if any(len(each) != 2 for each in rows):
+            raise self.error(key, f"must be {expected}")
+        return tuple((first, second) for first, second in rows)
+
     def moment(self, key: str) -> datetime:
         """A date and time with no zone. A date alone means its midnight."""
         return self._get(key, _Absent.REQUIRED, _moment)

@@ -19,6 +19,8 @@ def _value_text(value: object) -> str:
         return f'"{escaped}"'
     if isinstance(value, datetime):
         return value.isoformat()
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{key} = {_value_text(each)}' for key, each in value.items())} }}"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_value_text, value))}]"
     return str(value).lower()

@@ -66,6 +66,19 @@ class RangeBound(NamedTuple):
     cone: float
 
 
+class Antenna(NamedTuple):
+    """Where users' signals leave the sender: from its centre of mass, in the datum's axes.
+
+    That offset runs linearly from `start` to `end` over the span of the Forecast. The event at the
+    antenna is good to the Forecast's bound plus `margin`, which allows for the radio's own errors.
+    The RangeBound is of a range to the antenna, and has that margin in it already.
+    """
+
+    start: tuple[float, float, float]
+    end: tuple[float, float, float]
+    margin: float
+
+
 class Reception(NamedTuple):
     """The reading of `satellite`'s clock that is arriving, and its σ in seconds.
 
@@ -185,6 +198,7 @@ class Position:
     forecast: Forecast | None = None
     earth: EarthRotation | None = None
     range_bound: RangeBound | None = None
+    antenna: Antenna | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -13,6 +13,7 @@ from protocol.wire.messages import (
     MAX_SATELLITES,
     MAX_TERM_POWER,
     MIN_MARKS,
+    Antenna,
     Arrival,
     Burn,
     Datum,
@@ -85,6 +86,8 @@ _TIES = values.row(NOT_NEGATIVE, NOT_NEGATIVE, make=Ties._make)
 _TERMS = values.counted(values.row(REAL, REAL, REAL, REAL), 1, MAX_FORECAST_TERMS)
 _FORECAST = values.row(POSITIVE, _TERMS, BOUND, make=Forecast._make)
 _RANGE_BOUND = values.row(NOT_NEGATIVE, NOT_NEGATIVE, make=RangeBound._make)
+_OFFSET = values.row(REAL, REAL, REAL)
+_ANTENNA = values.row(_OFFSET, _OFFSET, NOT_NEGATIVE, make=Antenna._make)
 _DATUM = _record(
     Datum,
     frame=COUNT,
@@ -132,6 +135,7 @@ SCHEMA = {
         burns=values.sequence(_BURN, MAX_BURNS),
     ),
     "position": _record(
+        Antenna,
         Position,
         sender=ID,
         clock=READING,
@@ -151,6 +155,7 @@ SCHEMA = {
         forecast=_FORECAST,
         earth=remembered(_EARTH_ROTATION),
         range_bound=_RANGE_BOUND,
+        antenna=_ANTENNA,
     ),
     "halt": _record(Halt, sender=ID, clock=READING, reason=NAME, suspect=ID, detail=_DETAIL),
     "tick": _record(Tick, clock=READING, partner=ID),

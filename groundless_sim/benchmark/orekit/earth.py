@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from firmware_py.arrays import Floats
-from firmware_py.forces.term import LIGHT_SPEED
-from firmware_py.navigation.wander import FLOOR_TIME, JOSTLE
+from firmware_py.estimation.wander import FLOOR_TIME, JOSTLE
+from firmware_py.physics.forces.term import LIGHT_SPEED
 from groundless_sim.benchmark.orekit.forces import Forces
 from groundless_sim.benchmark.orekit.java import java
 from groundless_sim.world.forces.sky import GM_EARTH

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from firmware_py.earth.geopotential import DEGREE, STOKES
-from firmware_py.forces.push import Push
-from firmware_py.forces.sunlight import Sunlight
-from firmware_py.forces.term import Coefficient
+from firmware_py.physics.earth.geopotential import DEGREE, STOKES
+from firmware_py.physics.forces.push import Push
+from firmware_py.physics.forces.sunlight import Sunlight
+from firmware_py.physics.forces.term import Coefficient
 from groundless_sim.benchmark.orekit.java import java
 from groundless_sim.world.forces.sky import EARTH_RADIUS, GM_EARTH
 

@@ -13,9 +13,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from groundless_sim.benchmark.orekit.java import java
+from groundless_sim.formats.scenario import Scenario
 from groundless_sim.rig.errors import FlightError
 from protocol.files.constellation import Elements
-from protocol.files.scenario import Scenario
 
 _FIRST_SIGMA = (1.0,) * 3 + (1e-3,) * 3  # In metres, and metres a second.
 _PROCESS_NOISE_SHARE = 1e-12

@@ -1,0 +1,1 @@
+"""From links to orbits: the parameters, the residuals, the filter and its starts."""

@@ -1,0 +1,186 @@
+"""Moves the fit's events into the frame of reference that a datum names.
+
+Links cannot show a rotation or a time shift. A datum fixes both by giving coordinates to a few
+events, its marks. The fit's own error at the marks then moves every position, so the rows here
+depend on the marks as well as on the events that they describe.
+"""
+
+import cmath
+import math
+import operator
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from firmware_py.arrays import Floats, Indices
+from firmware_py.estimation.model import Model
+from firmware_py.estimation.residuals import Rows
+from firmware_py.estimation.track import Stamp, Track
+from firmware_py.physics.layout import EVENT, LAG, PLACE, VALUE
+from firmware_py.physics.vectors import IDENTITY, crossing, length, outer, unit
+from protocol.readings import Reading, to_reading, to_seconds
+from protocol.wire.messages import Mark
+
+_POLE = np.diag([0.0, 0.0, 1.0])
+# The mirror image is taken only if it leaves under this share of what the best rotation does.
+_MIRROR_SHARE, _LEAST_MISFIT = 0.25, 1e-12
+
+
+class Events(NamedTuple):
+    """Some events as the model has them, with their derivatives."""
+
+    arcs: Indices
+    t_less_lag: list[Reading]
+    times: Floats
+    states: Floats
+
+    @classmethod
+    def of(cls, model: Model, stamps: Sequence[Stamp]) -> "Events":
+        arcs, t_less_lag, elapsed = [], [], []
+        for arc, reading in stamps:
+            orbit = model.arcs[arc].orbit
+            arcs.append(arc)
+            t_less_lag.append(orbit.t + reading - orbit.epoch)
+            elapsed.append(to_seconds(reading - orbit.epoch))
+        which, since = np.array(arcs), np.array(elapsed)
+        states = model.states(which, since)[:, EVENT]
+        times = model.epochs.time.take(which) + since + states[:, LAG, VALUE]
+        return cls(which, t_less_lag, times, states)
+
+    def some(self, chosen: list[int]) -> "Events":
+        t_less_lag = [self.t_less_lag[each] for each in chosen]
+        return Events(self.arcs[chosen], t_less_lag, self.times[chosen], self.states[chosen])
+
+    def corrected(self, changes: Floats) -> tuple[Floats, list[Reading]]:
+        """Their places and times, with the changes that the filter has made to each arc."""
+        best = np.vecdot(self.states, changes.take(self.arcs[:, None], 0))
+        best += self.states[..., VALUE]
+        lags = map(to_reading, best[:, LAG].tolist())
+        return best[:, PLACE], list(map(operator.add, self.t_less_lag, lags))
+
+
+class Quantities(NamedTuple):
+    """Rows, and `by_event`: their derivatives by x, y, z and t of each event behind them.
+
+    All the rows have the same events, so one column of arcs and times serves them all.
+    """
+
+    rows: Rows
+    by_event: Floats
+
+    @classmethod
+    def of(cls, events: Events, by_event: Floats, others: Events | None = None) -> "Quantities":
+        arcs, _, times, states = events
+        if others:
+            arcs, times = np.concatenate((arcs, others.arcs)), np.concatenate((times, others.times))
+            states = np.concatenate((states, others.states))
+        values = np.zeros(by_event.shape[1])
+        return cls(Rows(values, arcs[:, None], times[:, None], by_event @ states), by_event)
+
+    def mixed(self, mixing: Floats) -> "Quantities":
+        """Linear combinations of them, with a row of `mixing` for each."""
+        rows = replace(self.rows, value=np.zeros(len(mixing)), gradient=mixing @ self.rows.gradient)
+        return Quantities(rows, mixing @ self.by_event)
+
+
+class Marks:
+    """Events that fix a frame. `by_event` gives the turn and the shift that their errors cause.
+
+    What they give has a row for each dimension, and then one for time. In the plane that leaves out
+    z of a position, and x of a turn.
+    """
+
+    def __init__(self, model: Model, stamps: Sequence[Stamp]) -> None:
+        self.stamps, self.events = stamps, Events.of(model, stamps)
+        self._dimensions, self.is_plane = model.forces.dimensions, model.forces.dimensions == 2
+        place = self.events.states[:, PLACE, VALUE]
+        r = length(place)
+        stiffness = stiffness_of(place / r).sum(axis=0) + self.is_plane * (IDENTITY - _POLE)
+        self.by_event = np.zeros((len(stamps), EVENT.stop, EVENT.stop))
+        self.by_event[:, PLACE, PLACE] = np.linalg.solve(stiffness, crossing(place / r**2))
+        self.by_event[:, LAG, LAG] = 1 / len(stamps)
+
+    def gauge(self) -> Quantities:
+        """The turn and the shift of the frame that they fix, from the fit's own coordinates."""
+        return Quantities.of(self.events, self._moves)
+
+    def slip_from(self, earlier: "Marks", with_gauge: bool) -> Quantities:
+        """The same from the frame that other marks fix, and after those rows any `gauge`."""
+        by_event = np.concatenate([self._moves, -earlier._moves])
+        if with_gauge:
+            from_fit = np.concatenate([self._moves, np.zeros_like(earlier._moves)])
+            by_event = np.hstack([by_event, from_fit])
+        return Quantities.of(self.events, by_event, earlier.events)
+
+    def positions(self, events: Events) -> Quantities:
+        """The place and t of each event in turn, in the frame that the marks fix."""
+        by_own, by_turn, by_shift = _position_rows(self._dimensions, len(events.arcs))
+        by_gauge = events.states[:, PLACE, VALUE].dot(by_turn) + by_shift
+        by_marks = by_gauge.reshape(-1, EVENT.stop) @ self.by_event
+        return Quantities.of(events, np.concatenate((by_own, by_marks)), self.events)
+
+    @property
+    def _moves(self) -> Floats:
+        return self.by_event[:, -self._dimensions - 1 :]
+
+
+class Alignment(NamedTuple):
+    """Takes the fit's best coordinates to a datum's."""
+
+    rotation: Floats
+    shift: Reading
+
+    @classmethod
+    def of(cls, track: Track, marks: Marks, given: Sequence[Mark]) -> "Alignment":
+        """The one that best gives the marks these directions and times, as Wahba posed it."""
+        own_places, own_t = marks.events.corrected(track.changes)
+        shift = (sum(mark.t for mark in given) - sum(own_t)) // len(given)
+        if marks.is_plane:
+            [(x, y, _)], [mark] = own_places.tolist(), given
+            turn = cmath.rect(1, math.atan2(mark.y, mark.x) - math.atan2(y, x))
+            rows = (turn.real, -turn.imag, 0.0), (turn.imag, turn.real, 0.0), (0.0, 0.0, 1.0)
+            return cls(np.array(rows), shift)
+        places = np.array([(mark.x, mark.y, mark.z) for mark in given])
+        agreement = unit(places).T @ unit(own_places)
+        left, sizes, right = np.linalg.svd(agreement)
+        if np.linalg.det(left @ right) < 0 and not _is_mirrored(track.model, sizes, len(given)):
+            left[:, -1] *= -1
+        return cls(left @ right, shift)
+
+    @property
+    def angle(self) -> float:
+        """Of the rotation. The chord keeps the digits of a small one."""
+        chord = float(np.linalg.norm(self.rotation - IDENTITY)) / math.sqrt(8)
+        return 2 * math.asin(min(chord, 1.0))
+
+
+UNMOVED = Alignment(IDENTITY, 0)
+
+
+def stiffness_of(directions: Floats) -> Floats:
+    """How firmly each direction holds a frame against turning about any axis."""
+    return IDENTITY - outer(directions, directions)
+
+
+@cache
+def _position_rows(dimensions: int, count: int) -> tuple[Floats, Floats, Floats]:
+    """For `count` events: how their rows go with each event, and how one's go with the gauge.
+
+    That is by its place times the second of these, plus the third.
+    """
+    rows, size = [*range(dimensions), LAG], EVENT.stop
+    by_own = np.kron(np.eye(count)[:, :, None], np.eye(size)[rows])
+    by_turn, by_shift = np.zeros((3, size, size)), np.zeros((size, size))
+    by_turn[:, PLACE, PLACE], by_shift[LAG, LAG] = crossing(IDENTITY), -1.0
+    return np.asarray(by_own, np.float64), by_turn[:, rows].reshape(3, -1), by_shift[rows].ravel()
+
+
+def _is_mirrored(model: Model, sizes: Floats, count: int) -> bool:
+    """Links cannot tell a spherical field's constellation from its mirror image, but marks can."""
+    reflected = 2 * (count - float(sizes.sum()))
+    rotated = reflected + 4 * float(sizes[-1])
+    is_plain = rotated > _LEAST_MISFIT and reflected < _MIRROR_SHARE * rotated
+    return count > 2 and not model.forces.earth and is_plain

@@ -1,0 +1,74 @@
+"""Takes what a filter knows from one model of the constellation to the next."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_py.arrays import Floats
+from firmware_py.estimation.filter import subtract_product
+from firmware_py.estimation.model import Arc, Model
+from firmware_py.estimation.parameters import transitions
+from protocol.readings import to_reading, to_seconds
+
+_Float = TypeVar("_Float", bound=np.floating)
+
+
+class Carry:
+    """The new `model` has the `kept` arcs of the old, each at a later epoch, and some new ones."""
+
+    def __init__(self, old: Model, kept: Mapping[int, float], added: Sequence[Arc]) -> None:
+        """`kept` gives the time, from the old origin, of each arc's new epoch."""
+        self._old, self.kept = old, np.array(list(kept), dtype=np.intp)
+        elapsed = np.array(list(kept.values())) - old.epochs.time[self.kept]
+        self._transitions = transitions(old.states(self.kept, elapsed))
+        arcs = [
+            replace(arc, orbit=arc.orbit.moved_to(arc.orbit.epoch + to_reading(later)))
+            for arc, later in zip(
+                (old.arcs[index] for index in kept), elapsed.tolist(), strict=True
+            )
+        ]
+        self.model = new = Model(old.forces, (*arcs, *added), old.unknowns)
+        self._blocks = new.to_block[: len(kept)] @ self._transitions @ old.basis[self.kept]
+        self._units = np.array([old.unit(each) / new.unit(each) for each in old.unknowns])
+
+    def parameters(self, values: NDArray[_Float], may_overwrite: bool = False) -> NDArray[_Float]:
+        """Columns that have a row for each parameter. The rows of new arcs are zero."""
+        old, new = self._old, self.model
+        is_in_place = may_overwrite and len(old.arcs) == len(self.kept) == len(new.arcs)
+        carried = values if is_in_place else np.empty((new.size, values.shape[1]), values.dtype)
+        self._fill(carried, values)
+        return carried
+
+    def root(self, root: Floats, stepped: Model, out: Floats) -> None:
+        """Writes a root of the covariance, for a model that has been corrected since the carry.
+
+        No link shows an isometry, whose parameters depend on the orbits. Unless its share of the
+        root is moved with them, the filter would seem to learn it, and the ties would be false.
+        """
+        self._fill(out, root)
+        before = self.model.isometries()
+        self.model.by_arc(before)[len(self.kept) :] = 0.0
+        subtract_product(out, before - stepped.isometries(), np.linalg.pinv(before) @ out)
+
+    def columns(self, values: Floats) -> Floats:
+        """For the kept arcs: changes by arc, and then by the columns of a state."""
+        kept = values[self.kept]
+        carried: Floats = self._transitions @ kept.reshape(*kept.shape[:2], -1)
+        return carried.reshape(kept.shape)
+
+    def shift_to(self, model: Model) -> float:
+        """What to add to a time of the old model, to count it from the origin of another."""
+        return to_seconds(self._old.origin - model.origin)
+
+    def _fill(self, carried: NDArray[_Float], values: NDArray[_Float]) -> None:
+        old, new, block, kept = self._old, self.model, self._old.block, len(self.kept)
+        blocks, by_arc = new.by_arc(carried), old.by_arc(values)
+        for index, arc in enumerate(self.kept.tolist()):
+            blocks[index] = self._blocks[index, :, :block] @ by_arc[arc]
+        blocks[kept:] = 0.0
+        if old.unknowns:
+            blocks[:kept] += self._blocks[..., block:] @ old.of_unknowns(values)
+            new.of_unknowns(carried)[:] = self._units[:, None] * old.of_unknowns(values)

@@ -1,0 +1,110 @@
+"""Fits one new arc to a few links, before the track is asked to take it in."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from firmware_py.arrays import Floats, Indices
+from firmware_py.estimation.fit import factorise, is_settled
+from firmware_py.estimation.links import Links
+from firmware_py.estimation.model import Arc, Model
+from firmware_py.estimation.priors import Prior
+from firmware_py.estimation.residuals import Rows, linearise
+from firmware_py.estimation.rules import Rules
+from firmware_py.estimation.track import Track
+from firmware_py.estimation.wander import Wander
+from firmware_py.fdir.acquisition import is_near
+from firmware_py.jobs import Job
+from firmware_py.physics.forces.push import PUSHES
+from firmware_py.physics.motion import OrbitError
+from firmware_py.physics.orbit import Orbit
+
+# The σ that a new arc is given in a running filter, in metres and seconds. It must be far more than
+# the trial leaves, so that the same links can be taken in again.
+NEW_ARC = Prior(position=300.0, velocity=1.0, clock=1e-6, clock_rate=1e-9, delay=0.0)
+_TRIAL_STEPS = 12
+_NEVER_SHOWN = 1e-30
+
+
+class Trial(NamedTuple):
+    """If `is_firm`, no one wrong contact could have moved it unseen by the σ of NEW_ARC."""
+
+    orbit: Orbit
+    fits: bool
+    is_firm: bool
+
+
+def quick_parameters(model: Model) -> list[int]:
+    """The parameters of a block that a few minutes of links can fit."""
+    extras, quick = enumerate(model.fitted, model.state_size), (*PUSHES, "clock_rate", "delay")
+    return [*range(model.state_size), *(index for index, kind in extras if kind in quick)]
+
+
+def try_arc(track: Track, arc: Arc, links: Links, rules: Rules) -> Job[Trial | None]:
+    """Fits the new arc alone, which costs far less than all of them. None if it strays.
+
+    The other arcs enter through the track, which says how far each may give.
+    """
+    others, free = track.model, quick_parameters(track.model)
+    own = Model(others.forces, (replace(arc, orbit=replace(arc.orbit, forces=others.forces)),))
+    try:
+        for _ in range(_TRIAL_STEPS):
+            both = Model(others.forces, (*others.arcs, *own.arcs), others.unknowns)
+            rows = linearise(both, both.covered(links), rules.noise)
+            if not (rows.can_be_fitted and is_near(own, {arc.satellite: arc.orbit})):
+                return None
+            rows, clock_noise = _with_clock_noise(track, both, rows)
+            jacobian = rows.jacobian(both).T
+            by_own = both.by_arc(jacobian)[-1, free].T
+            by_others = np.delete(jacobian, both.by_arc(np.arange(both.size))[-1], axis=0).T
+            whitened = track.filter.whitening(by_others, clock_noise)
+            misses = rows.value + by_others @ track.filter.step
+            triangle = factorise(whitened(by_own), whitened(misses))
+            gains, chi2 = triangle[:-1, -1], float(triangle[-1, -1] ** 2)
+            if is_settled(float(gains @ gains), chi2):
+                largest, partners = rules.largest_chi2(len(rows)), rows.arcs.min(axis=0)
+                is_firm = fits = chi2 < largest
+                if fits and track.wander:
+                    shifts = _shifts(whitened(np.eye(len(rows))), by_own, triangle, partners)
+                    is_firm = _is_firm(own, math.sqrt(largest) * shifts)
+                return Trial(own.arcs[0].orbit, fits, is_firm)
+            step = np.zeros(own.size)
+            step[free] = -np.linalg.solve(triangle[:-1, :-1], gains)
+            own = own.stepped(step)
+            yield
+    except OrbitError:
+        return None
+    return None
+
+
+def _is_firm(own: Model, shifts: Floats) -> bool:
+    sigmas = np.linalg.norm(NEW_ARC.root(own, 0), axis=1)
+    return bool((shifts[: own.state_size] < sigmas[: own.state_size]).all())
+
+
+def _shifts(whitener: Floats, jacobian: Floats, triangle: Floats, partners: Indices) -> Floats:
+    """The most that errors in two links with one partner move each parameter, for 1 more of χ²."""
+    root = np.linalg.inv(triangle[:-1, :-1])
+    absorbed = (whitener @ jacobian @ root).T @ whitener
+    shifts, shown = root @ absorbed, whitener.T @ whitener - absorbed.T @ absorbed
+    np.fill_diagonal(shown, np.maximum(shown.diagonal(), _NEVER_SHOWN))
+    one, other = np.nonzero(np.triu(partners[:, None] == partners, 1))
+    share = shown[one, other] / shown[one, one]
+    rest = np.maximum(shown[other, other] - share * shown[one, other], _NEVER_SHOWN)
+    alone = np.square(shifts) / shown.diagonal()
+    paired = alone[:, one] + np.square(shifts[:, other] - share * shifts[:, one]) / rest
+    largest: Floats = np.sqrt(np.hstack([alone, paired]).max(axis=1))
+    return largest
+
+
+def _with_clock_noise(track: Track, both: Model, rows: Rows) -> tuple[Rows, Floats]:
+    """The rows in units of their own σ, and a column for each step of a clock among them."""
+    if not (running := track.wander):
+        return rows, np.zeros((len(rows), 0))
+    first = rows.times[rows.arcs == len(running.clock_times)].min()
+    wander = Wander(both, running.noise, np.append(running.clock_times, first), running.until)
+    steps = wander.clock_steps(rows)
+    weights = (wander.noise.link_excess + wander.variances(rows, steps.times)) ** -0.5
+    return rows.scaled(weights), steps.in_rows * weights[:, None]

@@ -1,0 +1,70 @@
+"""What a satellite that stays out of service says of the likeliest cause, and of what to try."""
+
+import numpy as np
+
+from firmware_py.estimation.fit import Fit
+from firmware_py.estimation.rules import Rules
+
+NO_LINKS = (
+    "it hears no other satellite: check its radio, its port, and the ids in its configuration"
+)
+FEW_LINKS = "it has too few links to fit yet"
+NO_GUESS = (
+    "it has no first guess, and the search has found no orbits yet: "
+    "if that lasts, check links.noise and [field], or give guesses"
+)
+NO_ORIENTATION = (
+    "it has no first guess, and needs hours of links to find how the orbits are turned: "
+    "wait, or give guesses"
+)
+NO_ALMANAC = (
+    "it has no first guess, and the links fix no orbits round the real Earth yet: "
+    "if that lasts, check field.epoch and links.noise, or give guesses"
+)
+UNDETERMINED = "the links fit, but do not fix its orbit yet: it needs more time, or more partners"
+NO_FIT = (
+    "no orbits near the first guesses fit the links: "
+    "check [field] and the guesses, or look for a link or satellite that is faulty throughout"
+)
+NOT_READMITTED = (
+    "its own links fit no orbit yet: look for a lasting push or clock fault, or set fit.adopt"
+)
+CHECK_SETTINGS = "check field.epoch, the first guesses, [guess] and links.noise"
+POOR_GUESSES = f"the links miss the first guesses by more than [guess] allows: {CHECK_SETTINGS}"
+TOO_NOISY = "the links scatter by over five times links.noise: raise that setting"
+NO_FRAME = "it is waiting for a datum, which needs most of the constellation in contact"
+BURN = "it is out of service for an announced burn"
+STRAY_STAMP = "this arrival's stamp has leapt; cannot tell if the clock has"
+OWN_LINK_MISSED = "its latest links missed their predictions; cannot tell why"
+
+# The median size of the third difference of independent numbers of unit σ.
+_MEDIAN_THIRD_DIFFERENCE = 0.6745 * 20**0.5
+_TOO_NOISY = 1.3
+
+
+def on_misfit(found: Fit | None, rules: Rules) -> str:
+    """Noise changes from one link to the next, which a wrong orbit or field does not."""
+    if found is None:
+        return NO_FIT
+    differences = [np.diff(found.rows.value[own], 3) for own in found.links.channels()]
+    if not len(roughness := np.abs(np.concatenate(differences))):
+        return NO_FIT
+    excess = float(np.median(roughness)) / _MEDIAN_THIRD_DIFFERENCE
+    return on_noise(excess, rules) if excess > _TOO_NOISY else NO_FIT
+
+
+def on_noise(excess: float, rules: Rules) -> str:
+    noise = rules.in_units(excess * rules.noise, "s")
+    return f"the links scatter by about {noise}, {excess:.2g} times links.noise: raise that setting"
+
+
+def on_bound(limit: float, rules: Rules) -> str:
+    over = f"the bound is over {rules.in_units(limit, 'm')}"
+    if limit == rules.config.integrity.alert_limit:
+        return f"{over}: it needs more links, or a higher integrity.alert_limit"
+    return f"{over}: it needs more links, from more directions"
+
+
+def on_silence(rules: Rules) -> str:
+    longest = rules.in_units(rules.longest_unheard, "s")
+    return f"it has had no link for over {longest} (integrity.max_unheard): check its radio"

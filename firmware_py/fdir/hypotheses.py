@@ -1,0 +1,141 @@
+"""Lasting causes for links that do not fit. Each is just more unknowns for the same fit."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from firmware_py.estimation.fit import fit, least_chi2
+from firmware_py.estimation.links import Links
+from firmware_py.estimation.model import Arc, Model, Unknown
+from firmware_py.estimation.rules import Rules
+from firmware_py.estimation.track import Track
+from firmware_py.fdir.evidence import RIVAL_CHI2
+from firmware_py.fdir.solution import Solution, solve
+from firmware_py.jobs import Job
+from firmware_py.physics.forces.push import PUSHES
+from firmware_py.physics.spacetime.metric import MASS_POWER
+from protocol.files.config import Config
+
+_COSMOLOGICAL_POWER = 2
+
+
+class Hypothesis(NamedTuple):
+    """`setting` is its name in `[fit]`."""
+
+    setting: str
+    unknowns: tuple[Unknown, ...]
+    satellite: int | None = None
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """`satellite` is the one that every cause which fits is a fault of, if there is one."""
+
+    text: str
+    is_unrivalled: bool
+    adopted: Solution | None
+    satellite: int | None
+
+
+def configured_unknowns(config: Config, satellites: Iterable[int]) -> tuple[Unknown, ...]:
+    """What the fit always estimates. Clock rates are reckoned from that of the lowest id."""
+    wanted = {*config.fit.estimate, *(["alpha"] if config.field.float_alpha is None else [])}
+    if config.field.earth:  # Every arc has its own push and rate there.
+        wanted -= {"push", "clock_rate"}
+    satellites, powers = sorted(satellites), [config.field.term_n or _COSMOLOGICAL_POWER]
+    hypotheses = _hypotheses(satellites, powers, config.field.dimensions)
+    unknowns = (u for each in hypotheses if each.setting in wanted for u in each.unknowns)
+    return tuple(u for u in unknowns if u != Unknown("clock_rate", satellites[0]))
+
+
+def explain(model: Model, window: Links, rules: Rules) -> Job[Explanation | None]:
+    """Looks for one cause that has acted throughout the window, or else the last arcs."""
+    unbroken = model.with_arcs(
+        [Arc(each, model.arcs[arc].orbit) for each, arc in model.last_arcs.items()]
+    )
+    for candidate in [unbroken] if unbroken == model else [unbroken, model]:
+        if explanation := (yield from _explain(candidate, window, rules)):
+            return explanation
+    return None
+
+
+def estimates(track: Track, c: float) -> dict[str, tuple[float, float]]:
+    """Each unknown's value and σ, by name, in the constellation's units."""
+    named = {}
+    for unknown in track.model.unknowns:
+        name, scale = _name_and_scale(unknown, c)
+        value, sigma = track.estimate(unknown)
+        named[name] = value * scale, sigma * abs(scale)
+    return named
+
+
+def _explain(model: Model, window: Links, rules: Rules) -> Job[Explanation | None]:
+    base = yield from fit(model, window, rules.noise)
+    if base is None:
+        return None
+    model, metric = base.model, base.model.metric
+    powers = [metric.n] if metric.k else [power for power in metric.powers if power != MASS_POWER]
+    chi2 = {}
+    for hypothesis in _hypotheses(model.flying, powers, model.forces.dimensions):
+        if hypothesis.unknowns[0] not in model.unknowns:
+            jacobian = base.rows.jacobian(_with(model, hypothesis))
+            chi2[hypothesis] = least_chi2(jacobian, base.rows.value)
+    yield
+    rivals = sorted(
+        (each for each in chi2 if chi2[each] < min(chi2.values()) + RIVAL_CHI2),
+        key=chi2.__getitem__,
+    )
+    if not rivals or chi2[rivals[0]] > base.chi2 - RIVAL_CHI2:
+        return None
+    allowed = [each for each in rivals if each.setting in rules.config.fit.adopt]
+    best = allowed[0] if len(allowed) == 1 else rivals[0]
+    solution = yield from solve(_with(model, best), window, rules)
+    if solution is None:
+        return None
+    text = _describe(solution.watched.track, rules, best, rivals)
+    satellite = best.satellite if all(each.satellite == best.satellite for each in rivals) else None
+    return Explanation(text, len(rivals) == 1, solution if len(allowed) == 1 else None, satellite)
+
+
+def _hypotheses(satellites: Iterable[int], powers: list[int], dimensions: int) -> list[Hypothesis]:
+    hypotheses = [Hypothesis("alpha", (Unknown("field", MASS_POWER),))]
+    hypotheses += [Hypothesis("term", (Unknown("field", power),)) for power in powers]
+    for each in satellites:
+        pushes = tuple(Unknown(push, each) for push in PUSHES[:dimensions])
+        hypotheses.append(Hypothesis("push", pushes, each))
+        hypotheses.append(Hypothesis("clock_rate", (Unknown("clock_rate", each),), each))
+    return hypotheses
+
+
+def _with(model: Model, hypothesis: Hypothesis) -> Model:
+    return replace(model, unknowns=model.unknowns + hypothesis.unknowns)
+
+
+def _name_and_scale(unknown: Unknown, c: float) -> tuple[str, float]:
+    if unknown.kind != "field":
+        return f"{unknown.kind}[{unknown.which}]", 1.0 if unknown.kind == "clock_rate" else c
+    if unknown.which == MASS_POWER:
+        return "alpha", -c
+    return f"term_k[{unknown.which}]", c**-unknown.which
+
+
+def _unit(unknown: Unknown, rules: Rules) -> str:
+    if not rules.is_in_si:
+        return ""
+    if unknown.kind == "field":
+        return "m" if unknown.which == MASS_POWER else f"m^{-unknown.which}"
+    return "s/s" if unknown.kind == "clock_rate" else "m/s²"
+
+
+def _describe(track: Track, rules: Rules, best: Hypothesis, rivals: list[Hypothesis]) -> str:
+    values, parts = estimates(track, rules.c), []
+    for unknown in best.unknowns:
+        name, _ = _name_and_scale(unknown, rules.c)
+        value, sigma = values[name]
+        parts.append(f"{name} = {value:.10g} ± {sigma:.2g} {_unit(unknown, rules)}".rstrip())
+    text = ", ".join(parts)
+    if len(rivals) == 1:
+        return f"explained by {text}"
+    # With rivals, a satellite's number here would be a guess, and could name an innocent.
+    settings = ", ".join(dict.fromkeys(each.setting for each in rivals))
+    return f"cannot tell between {len(rivals)} lasting causes that fit ({settings})"

@@ -1,1 +1,0 @@
-"""What acts on a satellite: one term to a file, in units where c = 1."""

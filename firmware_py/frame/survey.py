@@ -1,0 +1,252 @@
+"""Gives the fit's events coordinates in a datum's frame, with bounds, and draws up new datums."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from firmware_py.arrays import Floats
+from firmware_py.estimation.alignment import UNMOVED, Alignment, Events, Marks, Quantities
+from firmware_py.estimation.model import Model
+from firmware_py.estimation.track import Stamp
+from firmware_py.fdir.evidence import Doubt
+from firmware_py.frame import datums
+from firmware_py.frame.marking import choose_marks, fewest_marks
+from firmware_py.frame.range_bound import range_errors
+from firmware_py.integrity.measures import Measures, errors_of, moves_of
+from firmware_py.integrity.watched import Watched
+from firmware_py.physics.layout import PLACE, VALUE
+from firmware_py.physics.vectors import length, unit
+from protocol.readings import Reading, to_reading, to_seconds
+from protocol.wire.messages import MAX_FORECAST_TERMS, Datum, Forecast, Mark, RangeBound, Ties
+
+FORECAST_PERIODS = 3
+# Where a forecast is held against the orbit, as shares of its span. The last is its end.
+_FORECAST_POINTS = (1 - np.cos(np.linspace(0, np.pi, MAX_FORECAST_TERMS + 5)[1:])) / 2
+# A forecast takes more terms until it follows the orbit to this share of the bound.
+_FORECAST_MISFIT = 0.01
+# A filter that starts from a prior waits this many periods, so that its marks have been checked.
+_SETTLING_PERIODS = 2
+# The cosines between a datum's marks agree with the track's to this, or its bounds would not hold.
+_MOST_MISSHAPEN = 0.02
+
+
+class OwnFix(NamedTuple):
+    """The satellite's own event in a datum's frame, in the constellation's units."""
+
+    t: Reading
+    place: tuple[float, ...]
+    bound: float
+    datum: Datum
+    ties: Ties | None
+    forecast: Forecast | None
+    range_bound: RangeBound | None
+
+
+class _Tied(NamedTuple):
+    best: Ties
+    own: Ties
+    is_belied: bool
+
+
+class Survey:
+    """For one track. It keeps what it has worked out about each datum."""
+
+    def __init__(self, watched: Watched) -> None:
+        self.watched = watched
+        self._marks: dict[Datum, Marks] = {}
+        self._ties: dict[Datum, _Tied] = {}
+        self._is_belied: dict[Datum, bool] = {}
+
+    def marks(self, datum: Datum) -> Marks | None:
+        """None unless the track has links round each of them."""
+        if (known := self._marks.get(datum)) is not None:
+            return known
+        watched, given = self.watched, datums.marks_of(datum)
+        fewest = fewest_marks(watched.model)
+        if len(given) < fewest or (fewest == 1 and len(given) > 1):
+            return None
+        stamps = []
+        for mark in given:
+            stamp = watched.track.find(mark.satellite, mark.reading, watched.rules.period)
+            if stamp is None:
+                return None
+            stamps.append(stamp)
+        with suppress(np.linalg.LinAlgError):  # Marks in one line fix no frame.
+            self._marks[datum] = Marks(watched.model, stamps)
+        return self._marks.get(datum)
+
+    def doubt(self, datum: Datum, doubts: Sequence[Doubt]) -> float:
+        """How far the clocks may have stepped, unseen, since the datum's marks."""
+        if not doubts:
+            return 0.0
+        earliest, origin = float(self._marks[datum].events.times.min()), self.watched.model.origin
+        return sum(doubt.size for doubt in doubts if to_seconds(doubt.t - origin) > earliest)
+
+    def fix(self, event: Stamp, datum: Datum, with_forecast: bool, on_trust: bool) -> OwnFix | None:
+        if (marks := self.marks(datum)) is None or self.belies(datum):
+            return None
+        watched, c = self.watched, self.watched.rules.c
+        span = FORECAST_PERIODS * watched.rules.period
+        ahead = [to_reading(each * span) for each in _FORECAST_POINTS] if with_forecast else []
+        events = Events.of(
+            watched.model, [Stamp(event.arc, event.reading + s) for s in (0, *ahead)]
+        )
+        places, t = self._coordinates(events, self._alignment(datum))
+        ends = events.some([0, -1]) if ahead else events
+        errors, cone = marks.positions(ends), None
+        measures = errors_of(len(ends.arcs), watched.model.forces.dimensions)
+        if ahead and watched.model.forces.earth:
+            mixing, of_ranges, cone = range_errors(watched.rules, ends)
+            errors, measures = errors.mixed(mixing), Measures([*measures.each, *of_ranges])
+        lengths = watched.bounds(errors, measures, float(events.times[0]))
+        bounds = [c * (each + watched.track.curvature()) for each in lengths]
+        bound, forecast, ranges = bounds[0], None, None
+        if ahead:
+            lags = [to_seconds(each - t[0] - s) for each, s in zip(t[1:], ahead, strict=True)]
+            path = np.column_stack([lags, places[1:] - places[0]])
+            forecast, misfit = _forecast(path, span, c, bound, max(bounds[:2]))
+            if forecast and cone is not None:
+                ranges = RangeBound(max(bounds[2:]) + 2 * misfit, cone)
+            bound *= 1 + 2 * _FORECAST_MISFIT
+        place = tuple(places[0].tolist())
+        return OwnFix(t[0], place, bound, datum, self.ties(datum, on_trust), forecast, ranges)
+
+    def ties(self, datum: Datum, on_trust: bool = True) -> Ties | None:
+        """Its own, or `on_trust` its issuer's where those are better."""
+        if not self.watched.model.forces.earth:
+            return None
+        return self._tied(datum).best if on_trust else self._tied(datum).own
+
+    def belies(self, datum: Datum) -> bool:
+        """Whether the track shows that its marks have another shape, or that its ties are false."""
+        if (is_belied := self._is_belied.get(datum)) is None and (marks := self.marks(datum)):
+            is_belied = self._is_belied[datum] = _is_misshapen(datum, marks) or (
+                bool(self.watched.model.forces.earth) and self._tied(datum).is_belied
+            )
+        return bool(is_belied)
+
+    def first(self, serial: int) -> Datum | None:
+        """Starts a frame in the fit's own coordinates."""
+        track, rules = self.watched.track, self.watched.rules
+        if track.wander and track.now < track.spans[0].min() + _SETTLING_PERIODS * rules.period:
+            return None
+        if (marks := choose_marks(track, rules)) is None:
+            return None
+        ties = self._own_ties(marks) if track.model.forces.earth else None
+        return datums.first_datum(rules.config.id, self._given(marks, UNMOVED), serial, ties)
+
+    def draft(self, parent: Datum, doubts: Sequence[Doubt]) -> Datum | None:
+        """A datum that could follow `parent`, with marks that are later than every doubt."""
+        watched, rules = self.watched, self.watched.rules
+        after = max((to_seconds(d.t - watched.model.origin) for d in doubts), default=-math.inf)
+        marks, doubt = choose_marks(watched.track, rules, after), self.doubt(parent, doubts)
+        if marks is None or not math.isfinite(doubt):
+            return None
+        earlier, moved = self._marks[parent], self._alignment(parent)
+        inherited = self.ties(parent)
+        angle, time, *gauge = self._moves(marks.slip_from(earlier, with_gauge=bool(inherited)))
+        lasted = abs(float(marks.events.times.mean() - earlier.events.times.mean()))
+        angle, time = angle + rules.hidden_turn(watched.model, lasted), time + doubt
+        angle += watched.track.curvature() / watched.model.radius
+        ties = None
+        if inherited:
+            # A sum of slips would soon be far worse than the filter's own idea of the GCRS.
+            ties, own = Ties(inherited.angle + angle, inherited.time + time), self._to_gcrs(*gauge)
+            own = own._replace(time=own.time + sum(each.size for each in doubts))
+            if own.angle <= ties.angle and own.time <= ties.time:
+                angle, time = angle + moved.angle, time + abs(to_seconds(moved.shift))
+                moved, ties = UNMOVED, own
+        return datums.successor(
+            parent, rules.config.id, self._given(marks, moved), (time, angle), ties
+        )
+
+    def _alignment(self, datum: Datum) -> Alignment:
+        return Alignment.of(self.watched.track, self._marks[datum], datums.marks_of(datum))
+
+    def _moves(self, of_frame: Quantities) -> list[float]:
+        """Bounds on a turn and on a shift, for each pair of them that the rows hold."""
+        watched, dimensions = self.watched, self.watched.model.forces.dimensions
+        measures = moves_of(len(of_frame.rows) // (dimensions + 1), dimensions)
+        return watched.bounds(of_frame, measures, watched.track.now)
+
+    def _tied(self, datum: Datum) -> _Tied:
+        if datum not in self._ties:
+            moved, errors = self._alignment(datum), np.array(self._own_ties(self._marks[datum]))
+            offsets = np.array([moved.angle, abs(to_seconds(moved.shift))])
+            stated = np.array(datum.ties or (math.inf, math.inf))
+            own = Ties(*(offsets + errors).tolist())
+            ties = Ties(*np.minimum(stated, own).tolist())
+            self._ties[datum] = _Tied(ties, own, bool((stated < offsets - errors).any()))
+        return self._ties[datum]
+
+    def _own_ties(self, marks: Marks) -> Ties:
+        """Of a frame that gives the marks the coordinates that the filter does."""
+        return self._to_gcrs(*self._moves(marks.gauge()))
+
+    def _to_gcrs(self, angle: float, time: float) -> Ties:
+        """Adds to the bounds on a frame's turn and shift what no link could have shown."""
+        watched = self.watched
+        lasted = abs(to_seconds(watched.model.origin) + watched.track.now)
+        turn, shift = watched.rules.hidden_start(watched.model)
+        return Ties(angle + turn + watched.rules.hidden_turn(watched.model, lasted), time + shift)
+
+    def _given(self, marks: Marks, moved: Alignment) -> list[Mark]:
+        arcs = self.watched.model.arcs
+        places, times = self._coordinates(marks.events, moved)
+        return [
+            Mark(arcs[stamp.arc].satellite, stamp.reading, t, *place)
+            for stamp, t, place in zip(marks.stamps, times, places.tolist(), strict=True)
+        ]
+
+    def _coordinates(self, events: Events, moved: Alignment) -> tuple[Floats, list[Reading]]:
+        track = self.watched.track
+        places, times = events.corrected(track.changes)
+        places = published(track.model, places.dot(moved.rotation.T)) * self.watched.rules.c
+        return places, [t + moved.shift for t in times]
+
+
+def published(model: Model, places: Floats) -> Floats:
+    """The radius of the GCRS is Schwarzschild's less GM/c², and the plane has no z at all."""
+    if model.forces.earth:
+        return places * (1 - model.metric.alpha / 2 / length(places))
+    places = places.copy()
+    places[..., model.forces.dimensions :] = 0.0
+    return places
+
+
+def _is_misshapen(datum: Datum, marks: Marks) -> bool:
+    if not datum.marks:
+        return False
+    with np.errstate(all="ignore"):
+        stated = unit(np.array([(mark.x, mark.y, mark.z) for mark in datum.marks]))
+    own = unit(marks.events.states[:, PLACE, VALUE])
+    return not np.abs(stated @ stated.T - own @ own.T).max() <= _MOST_MISSHAPEN
+
+
+def _forecast(
+    path: Floats, span: float, c: float, bound: float, later_bound: float
+) -> tuple[Forecast | None, float]:
+    """The polynomial of fewest terms that follows the path, and the most by which it misses.
+
+    The path's columns are t - s, x, y and z.
+    """
+    for count in range(3, MAX_FORECAST_TERMS + 1):
+        powers, inverse = _powers(count)
+        terms = inverse @ path
+        miss = powers @ terms - path
+        misfit = float((c * np.abs(miss[:, 0]) + length(miss[:, 1:])[:, 0]).max())
+        if misfit <= _FORECAST_MISFIT * bound:
+            rows = tuple((t, x, y, z) for t, x, y, z in terms.tolist())
+            return Forecast(span, rows, later_bound + 2 * _FORECAST_MISFIT * bound), misfit
+    return None, misfit
+
+
+@cache
+def _powers(count: int) -> tuple[Floats, Floats]:
+    powers = polynomial.polyvander(_FORECAST_POINTS, count)[:, 1:]
+    return powers, np.linalg.pinv(powers)

@@ -1,1 +1,0 @@
-"""From links to orbits: the model, the filter and the batch fit."""

@@ -1,0 +1,1 @@
+"""How links reach the filter: intake, relaying, witnesses and notices of burns."""

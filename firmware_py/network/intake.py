@@ -1,0 +1,127 @@
+"""The one way in for links, whether they come in a signal or as the rows of a log."""
+
+import math
+
+from firmware_py.estimation.links import Links
+from firmware_py.estimation.rules import Rules
+from firmware_py.journal import Journal
+from firmware_py.network.burns import Burns
+from firmware_py.network.hearsay import Hearsay
+from firmware_py.network.relay import Relay, news_periods
+from firmware_py.network.tree import Tree, Verdict
+from firmware_py.network.uptime import Uptime
+from protocol.files.config import Config
+from protocol.readings import Reading, to_reading
+from protocol.wire.messages import Datum, Link, Signal
+
+_MAX_WAITING_LINKS = 4096
+# With fewer satellites, a link that needed two witnesses would too often lack the second.
+_FEWEST_TO_CROSS_CHECK = 6
+
+
+class Intake:
+    """Counts each link once, keeps it for the navigator, and says what to pass on."""
+
+    def __init__(self, config: Config, journal: Journal) -> None:
+        self._config, self._journal = config, journal
+        self.uptime = Uptime()
+        self.tree = Tree({config.id, *config.guesses}, is_open=not config.guesses)
+        self.is_paired = False
+        """Whether its radio has been pointed at one partner at a time."""
+        self.burns = Burns(config.id)
+        self.liars: dict[int, float] = {}
+        """The satellites whose word is ignored, and until what uptime."""
+        self._relay, self._hearsay = Relay(config.id), Hearsay(self.tree)
+        self._waiting: list[tuple[Link, float, bool]] = []
+        self._last_tick = -math.inf
+
+    @property
+    def cross_checks(self) -> bool:
+        """Whether there are enough satellites to take no one's word for what another said."""
+        if self.tree.size < _FEWEST_TO_CROSS_CHECK:
+            return False
+        heard = self.tree.in_contact(self.uptime.now - self._config.fit.lookback)
+        return len(heard) >= _FEWEST_TO_CROSS_CHECK
+
+    def name_liar(self, satellite: int, lie: str) -> None:
+        if satellite not in self.liars:
+            self.liars[satellite] = self.uptime.now + self._config.fit.lookback
+            self._journal.note("error", "liar", f"satellite {satellite} relays {lie}")
+
+    def add(self, link: Link) -> Verdict:
+        now = self.uptime.now
+        is_sound = link.sender != link.receiver and len(self._waiting) < _MAX_WAITING_LINKS
+        verdict = self.tree.merge(link, now) if is_sound else Verdict.NONSENSE
+        if verdict is Verdict.NEW:
+            self._waiting.append((link, now, False))
+            self._relay.add(link, now)
+        elif verdict is Verdict.LATER_IMAGE:
+            self._waiting.append((link, now, True))
+        elif verdict is Verdict.DUPLICATE:
+            return verdict
+        self._journal.count(str(verdict))
+        return verdict
+
+    def is_stray(self, arrival: Link, period: float) -> bool:
+        """Whether its stamp agrees neither with the last one, nor with this satellite's signals."""
+        own = self.tree.since_sent(arrival.receiver, arrival.received)
+        senders = self.tree.since_sent(arrival.sender, arrival.sent)
+        return abs(own) > period and self.uptime.has_leapt(arrival.received, senders, period)
+
+    def is_next_signal(self, link: Link, period: float) -> bool:
+        """Whether this satellite sent it, soon after the last reading of its clock."""
+        clock, is_own = self.uptime.clock, link.sender == self._config.id
+        is_later = is_own and clock is not None and link.sent > clock
+        return is_later and not self.uptime.has_leapt(link.sent, 0.0, period)
+
+    def add_relayed(self, signal: Signal, clock: Reading, period: float) -> None:
+        """The links that a signal mirrors, but for any that could not have happened yet."""
+        own, slack = self._config.id, to_reading(period)
+        latest = {own: clock + slack, signal.sender: signal.sent + slack}
+        now, is_trusting, hearsay = self.uptime.now, not self.cross_checks, self._hearsay
+        self._relay.note(signal)
+        if not is_trusting:
+            hearsay.note(signal, now)
+        for burn in signal.burns:
+            if is_trusting or hearsay.believes(burn, signal.sender, now):
+                self.burns.hear(burn, now)
+        for link in signal.links:
+            if self.tree.knows(link):
+                continue
+            sender, sent, receiver, received = link
+            if sent > latest.get(sender, sent) or received > latest.get(receiver, received):
+                self._journal.count("readings_in_future")
+            elif receiver == own or receiver in self.liars:
+                continue
+            elif is_trusting or hearsay.believes(link, signal.sender, now):
+                self.add(link)
+
+    def new_links(self, rules: Rules) -> Links:
+        now, news = self.uptime.now, self.news(rules.period)
+        self._relay.forget(now, news)
+        self.liars = {each: until for each, until in self.liars.items() if until > now}
+        for liar in self._hearsay.liars(now, 2 * news, rules.lookback):
+            self.name_liar(liar, "false links")
+        waiting, self._waiting = self.burns.sift(self._waiting), []
+        return Links.of_heard(waiting)
+
+    def news(self, period: float) -> float:
+        """How long a link takes to reach everybody, with one partner a period."""
+        return news_periods(self.tree.size) * period
+
+    def signal(
+        self,
+        clock: Reading,
+        partner: int | None,
+        rules: Rules,
+        datum: Datum | None,
+        operating: bool,
+    ) -> Signal:
+        """To all, it mirrors the generations behind this event. To one partner, what that lacks."""
+        own, since, self._last_tick = self._config.id, self._last_tick, self.uptime.now
+        burns = self.burns.to_tell(clock, self.uptime.now, rules)
+        if partner is None:
+            links = self.tree.generations(own, clock, self._config.links.generations, since)
+            return Signal(own, clock, links, datum, operating, (), burns)
+        lacked = self._relay.lacked_by(partner, rules.news)
+        return Signal(own, clock, lacked, datum, operating, self._relay.heard(), burns)

@@ -1,0 +1,1 @@
+"""Spacetimes, forces, link terms and bodies, and the World that lists them. Here c = 1."""

@@ -1,0 +1,79 @@
+"""Orbits from the ways in which files and the search describe them."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from firmware_py.physics.forces.term import LIGHT_SPEED
+from firmware_py.physics.motion import OrbitError
+from firmware_py.physics.orbit import Orbit
+from firmware_py.physics.vectors import rotation_by
+from firmware_py.physics.world import Forces
+from protocol.files.constellation import Elements, StateVector
+from protocol.readings import Reading, to_reading
+
+
+class Polar(NamedTuple):
+    """A state in the plane z = 0: r, its angle from the x axis, dr/dτ and the angular momentum."""
+
+    r: float
+    angle: float
+    climb: float
+    momentum: float
+
+    def orbit(self, forces: Forces, epoch: Reading, t: Reading) -> Orbit:
+        if not (self.r > 0 and math.isfinite(self.angle)):
+            raise OrbitError("no orbit has this state")
+        cosine, sine, speed = math.cos(self.angle), math.sin(self.angle), self.momentum / self.r
+        velocity = self.climb * cosine - speed * sine, self.climb * sine + speed * cosine, 0.0
+        return Orbit(forces, epoch, t, (self.r * cosine, self.r * sine, 0.0), velocity)
+
+
+def from_elements(forces: Forces, c: float, elements: Elements) -> Orbit:
+    """The orbit at its periapsis. A term k·rⁿ is left for the fit to allow for."""
+    low, high = float(elements.periapsis) / c, float(elements.apoapsis) / c
+    latus, eccentricity = 2 * low * high / (low + high), (high - low) / (high + low)
+    mass = forces.metric.alpha / 2
+    if (room := latus - mass * (3 + eccentricity**2)) <= 0:
+        raise OrbitError("no bound orbit has these apsides")
+    node, tilt, angle = (
+        math.radians(each % 360)
+        for each in (elements.node_deg, elements.inclination_deg, elements.periapsis_angle_deg)
+    )
+    first, second, third = rotation_by(np.array([[0, 0, node], [tilt, 0, 0], [0, 0, angle]]))
+    radial, along, _ = (first @ second @ third).T
+    speed = latus * math.sqrt(mass / room) / low
+    epoch, t = to_reading(elements.periapsis_clock), to_reading(elements.periapsis_time)
+    return Orbit(forces, epoch, t, (*(low * radial).tolist(),), (*(speed * along).tolist(),))
+
+
+def from_state_vector(forces: Forces, guess: StateVector) -> Orbit:
+    """The orbit at t = 0, with a clock that is tuned to keep GPS time on average.
+
+    Proper time falls behind t by 3GM/2a each second, and swings by -2 x·v about that.
+    """
+    place, velocity = (np.array(each) / LIGHT_SPEED for each in (guess.position, guess.velocity))
+    mass, r = forces.metric.alpha / 2, float(np.linalg.norm(place))
+    speed_squared = float(velocity @ velocity)
+    # Schwarzschild's radius is that of the GCRS plus GM/c², and dτ is shorter than dt.
+    stretch, slowing = mass / r, mass / r + speed_squared / 2
+    climb = float(place @ velocity) / r
+    orbit = Orbit(
+        forces,
+        epoch=to_reading(guess.clock) + to_reading(-2 * r * climb),
+        t=0,
+        place=(*(place * (1 + stretch)).tolist(),),
+        velocity=(*(velocity * (1 + stretch + slowing) - stretch * climb * place / r).tolist(),),
+    )
+    return as_built(orbit, guess.clock_rate)
+
+
+def as_built(orbit: Orbit, gain: float = 0.0) -> Orbit:
+    """Round the real Earth: with the usual light pressure, and a clock with this `gain`."""
+    if not orbit.forces.earth:
+        return orbit
+    coefficients = tuple(each.guess / LIGHT_SPEED for each in orbit.forces.coefficients)
+    tuning = 1.5 * (orbit.metric.alpha / orbit.r - math.hypot(*orbit.velocity) ** 2)
+    return replace(orbit, coefficients=coefficients, clock_rate=gain + tuning)

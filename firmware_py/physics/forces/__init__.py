@@ -1,0 +1,1 @@
+"""What acts on a satellite: one term to a file."""

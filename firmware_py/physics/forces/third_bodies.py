@@ -1,0 +1,24 @@
+"""The pull of the Sun and the Moon on a satellite, less their pull on the Earth."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from firmware_py.physics.earth.sky import Sky
+from firmware_py.physics.forces.term import Points, Pull, Term
+from firmware_py.physics.vectors import IDENTITY, length, outer
+
+
+@dataclass(frozen=True)
+class ThirdBodies(Term):
+    sky: Sky
+
+    def pull(self, at: Points) -> Pull:
+        pull, slope = np.zeros_like(at.place), np.zeros((*at.place.shape, 3))
+        for mass, body in self.sky.bodies(at.t):
+            away = body - at.place
+            distance = length(away)
+            pull += mass * (away / distance**3 - body / length(body) ** 3)
+            stretch = 3 * outer(away, away / distance**2) - IDENTITY
+            slope += (mass / distance**3)[..., None] * stretch
+        return Pull(pull, by_place=slope)

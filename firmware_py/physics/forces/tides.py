@@ -1,0 +1,30 @@
+"""The pull of the bulges that the Sun and the Moon raise in the solid Earth.
+
+A body of mass m at distance d adds the potential k₂·(Gm/d³)·(R⁵/r³)·P₂(cos ψ), where ψ is the angle
+between it and the satellite.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from firmware_py.physics.earth.sky import Sky
+from firmware_py.physics.forces.term import EARTH_RADIUS, Points, Pull, Term
+from firmware_py.physics.vectors import dot, length
+
+_LOVE_NUMBER = 0.30
+
+
+@dataclass(frozen=True)
+class Tides(Term):
+    sky: Sky
+
+    def pull(self, at: Points) -> Pull:
+        r, pull = length(at.place), np.zeros_like(at.place)
+        radial = at.place / r
+        for mass, body in self.sky.bodies(at.t):
+            distance = length(body)
+            toward = body / distance
+            cosine = dot(radial, toward)
+            pull += mass / distance**3 * (3 * cosine * toward + (1.5 - 7.5 * cosine**2) * radial)
+        return Pull(_LOVE_NUMBER * EARTH_RADIUS**5 / r**4 * pull)

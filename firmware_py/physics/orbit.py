@@ -1,0 +1,218 @@
+"""A satellite's worldline as a function of its own clock, with its derivatives."""
+
+import bisect
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from firmware_py.arrays import Floats
+from firmware_py.physics import motion
+from firmware_py.physics.layout import (
+    BY_CLOCK_RATE,
+    BY_CLOCK_STEP,
+    LAG,
+    PLACE,
+    STATE_SIZE,
+    VALUE,
+    VELOCITY,
+)
+from firmware_py.physics.motion import OrbitError
+from firmware_py.physics.spacetime.metric import Metric
+from firmware_py.physics.world import Forces
+from protocol.readings import Reading, to_reading, to_seconds
+
+Vector = tuple[float, ...]
+
+_MAX_RADIANS = 1000
+_BACKWARDS, _FORWARDS = -1, 1
+_MANY_READINGS = 100
+_DEGREES = np.arange(motion.ORDER, dtype=float)[None]
+
+
+@dataclass(frozen=True)
+class Orbit:
+    """When the satellite's clock reads `epoch` it is at (t, `place`), with dx/dτ = `velocity`.
+
+    `coefficients` are its values of the forces' own, or empty for all zero. The clock gains
+    `clock_rate` on each second that it shows, and `delay` is added to each of its arrivals.
+    """
+
+    forces: Forces
+    epoch: Reading
+    t: Reading
+    place: Vector
+    velocity: Vector
+    coefficients: Vector = ()
+    clock_rate: float = 0.0
+    delay: float = 0.0
+
+    def __post_init__(self) -> None:
+        total = sum((*self.velocity, *self.coefficients, self.delay))
+        is_sound = math.isfinite(total) and abs(self.clock_rate) < 1
+        if not (is_sound and 0 < self.metric.alpha < self.r < math.inf):
+            raise OrbitError("no orbit has this state")
+
+    @property
+    def metric(self) -> Metric:
+        return self.forces.metric
+
+    @property
+    def r(self) -> float:
+        return math.hypot(*self.place)
+
+    @property
+    def values(self) -> Vector:
+        return self.coefficients or (0.0,) * len(self.forces.coefficients)
+
+    @property
+    def timescale(self) -> float:
+        """The time in which a circular orbit of this radius turns by a radian."""
+        return self.r * math.sqrt(2 * self.r / self.metric.alpha)
+
+    @property
+    def reach(self) -> float:
+        """How far from the epoch it may be asked about, which limits the work of one question."""
+        return _MAX_RADIANS * self.timescale
+
+    def at(self, elapsed: Floats) -> Floats:
+        """The states (see `layout`) when the clock shows `elapsed` more than at the epoch.
+
+        Their lag is t - self.t - elapsed.
+        """
+        each = elapsed.tolist()
+        earliest, latest = min(each), max(each)
+        follow([self], earliest, latest)
+        return self._panels.evaluate(elapsed, earliest, latest)
+
+    def moved_to(self, epoch: Reading) -> "Orbit":
+        """The same worldline, described at another reading."""
+        if epoch == self.epoch:
+            return self
+        values = states_of([self], [to_seconds(epoch - self.epoch)])[0, :, VALUE].tolist()
+        t = self.t + epoch - self.epoch + to_reading(values[LAG])
+        place, velocity = tuple(values[PLACE]), tuple(values[VELOCITY])
+        return replace(self, epoch=epoch, t=t, place=place, velocity=velocity)
+
+    @cached_property
+    def _panels(self) -> "_Panels":
+        return _Panels(self)
+
+
+def follow(orbits: Sequence[Orbit], earliest: float, latest: float) -> None:
+    """Integrates orbits under the same forces together, until each covers these elapsed times."""
+    panels = [orbit._panels for orbit in orbits]
+    if not all(-each.reach < earliest <= latest < each.reach for each in panels):
+        raise OrbitError("the reading is too far from the orbit's epoch")
+    while short := [each for each in panels if earliest < each.edges[0]]:
+        _grow(short, _BACKWARDS)
+    while short := [each for each in panels if latest > each.edges[-1] or not each.pieces]:
+        _grow(short, _FORWARDS)
+
+
+def states_of(
+    orbits: Sequence[Orbit], elapsed: Sequence[float], extend: Callable[[], None] | None = None
+) -> Floats:
+    """`Orbit.at` for one reading of each orbit, which for a handful is quicker than by arrays.
+
+    `extend` is called first if an orbit has to be integrated further, to do that for many at once.
+    """
+    angles, pieces = [], []
+    for orbit, each in zip(orbits, elapsed, strict=True):
+        panels = orbit._panels
+        edges = panels.edges
+        if not (panels.pieces and edges[0] <= each <= edges[-1]):
+            if extend:
+                extend()
+            extend = None
+            follow([orbit], each, each)
+        start, length, series = panels.pieces[bisect.bisect(edges, each, 1, len(edges) - 1) - 1]
+        x = (each - start) * (2 / length) - 1
+        angles.append(math.acos(x) if -1 < x < 1 else math.pi * (x < 0))
+        pieces.append(series)
+    terms = np.cos(np.array(angles).reshape(-1, 1).dot(_DEGREES))
+    states = np.empty((len(pieces), pieces[0].shape[1]))
+    for index, series in enumerate(pieces):
+        terms[index].dot(series, states[index])
+    return states.reshape(len(pieces), STATE_SIZE, -1)
+
+
+class _Panels:
+    """Chebyshev series of an orbit in its clock's time, grown either way from the epoch."""
+
+    def __init__(self, orbit: Orbit) -> None:
+        self.forces, self.values, self.clock_rate = orbit.forces, orbit.values, orbit.clock_rate
+        self.t, self.reach = to_seconds(orbit.t), orbit.reach
+        state = motion.first_state(orbit.forces, np.array(orbit.place), np.array(orbit.velocity))
+        self.end_states = {_BACKWARDS: state, _FORWARDS: state}
+        self.edges = [0.0]
+        self.pieces: list[tuple[float, float, Floats]] = []
+
+    def edge(self, direction: int) -> float:
+        return self.edges[-1 if direction == _FORWARDS else 0]
+
+    def add(self, direction: int, length: float, series: Floats, end_state: Floats) -> None:
+        start, index = self.edge(direction), len(self.edges) if direction == _FORWARDS else 0
+        self.pieces.insert(index, (start, length, series))
+        self.edges.insert(index, start + length)
+        self.end_states[direction] = end_state
+
+    def evaluate(self, elapsed: Floats, earliest: float, latest: float) -> Floats:
+        inner = self.edges[1:-1]
+        first, last = bisect.bisect(inner, earliest), bisect.bisect(inner, latest)
+        if first == last:
+            return self._sum_series(first, elapsed)
+        panels = np.searchsorted(inner, elapsed, side="right")
+        states = np.empty((len(elapsed), STATE_SIZE, self.forces.width))
+        for panel in set(panels.tolist()):
+            inside = panels == panel
+            states[inside] = self._sum_series(panel, elapsed[inside])
+        return states
+
+    def _sum_series(self, panel: int, elapsed: Floats) -> Floats:
+        start, length, series = self.pieces[panel]
+        x = np.minimum(np.maximum((elapsed - start) * (2 / length) - 1, -1.0), 1.0)
+        states: Floats = _chebyshev(x) @ series
+        return states.reshape(len(elapsed), STATE_SIZE, -1)
+
+
+def _chebyshev(x: Floats) -> Floats:
+    """T_n(x), with a column for each n. For many x a recurrence costs less than the cosines."""
+    if len(x) < _MANY_READINGS:
+        cosines: Floats = np.cos(np.arccos(x)[:, None] * _DEGREES)
+        return cosines
+    terms, known = np.empty((motion.ORDER, len(x))), 1
+    terms[0], terms[1] = 1.0, x
+    while (more := min(known, motion.ORDER - 1 - known)) > 0:
+        earlier = terms[known - more : known][::-1]
+        terms[known + 1 : known + more + 1] = 2 * terms[known] * terms[1 : more + 1] - earlier
+        known += more
+    return terms.T
+
+
+def _grow(panels: Sequence[_Panels], direction: int) -> None:
+    """Gives each one more panel, and turns its proper time into the time that the clock shows."""
+    edges, clock_rates, epochs = np.array(
+        [(each.edge(direction), each.clock_rate, each.t) for each in panels]
+    ).T
+    states = np.array([each.end_states[direction] for each in panels])
+    t = epochs + edges * (1 - clock_rates) + states[:, LAG, VALUE]
+    start = motion.Start(states, t, np.array([each.values for each in panels]))
+    lengths, nodes = motion.advance(panels[0].forces, start, direction)
+    if not np.isfinite(nodes).all():
+        raise OrbitError("the orbit has no plane")
+    end_states = nodes[:, -1].copy()
+    end_states[..., BY_CLOCK_STEP] = 0.0
+
+    lengths /= 1 - clock_rates
+    elapsed = edges[:, None] + lengths[:, None] * motion.NODES
+    nodes[..., BY_CLOCK_STEP] *= -1
+    nodes[..., LAG, BY_CLOCK_STEP] -= 1
+    nodes[..., BY_CLOCK_RATE] = nodes[..., BY_CLOCK_STEP] * elapsed[..., None]
+    nodes[..., LAG, VALUE] -= clock_rates[:, None] * elapsed
+    for each, *piece in zip(
+        panels, lengths.tolist(), motion.to_series(nodes), end_states, strict=True
+    ):
+        each.add(direction, *piece)

@@ -1,0 +1,1 @@
+"""Free fall and light rays."""

@@ -1,1 +1,0 @@
-"""Orbits and light rays, in units where c = 1 and lengths are light times."""

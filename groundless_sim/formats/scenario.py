@@ -1,0 +1,283 @@
+"""A scenario: the truth that the simulator flies, and what its satellites are told of it."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from pathlib import Path
+
+from groundless_sim.formats.scenario_faults import DELAY, Fault, read_absences, read_fault
+from groundless_sim.formats.scenario_truth import Truth, read_truth
+from groundless_sim.formats.scenario_users import Circle, Radio, User, read_users, usual_radio
+from protocol.errors import InputError
+from protocol.files.config import (
+    MIN_SATELLITES,
+    FitSettings,
+    IntegritySettings,
+    read_fit_settings,
+    read_integrity_settings,
+)
+from protocol.files.constellation import (
+    Elements,
+    Field,
+    StateVector,
+    apsides_of,
+    read_field,
+    read_satellites,
+    read_state_vectors,
+    refuse_without_earth,
+)
+from protocol.files.settings import (
+    ClockSettings,
+    GuessSettings,
+    LinkSettings,
+    read_clock_settings,
+    read_guess_settings,
+    read_link_settings,
+)
+from protocol.files.text import FilePath
+from protocol.files.toml import Section, read_toml
+from protocol.readings import MAX_SECONDS
+
+SCENARIO_VERSION = 1
+_MAX_FAULTS = 1000
+
+# What can be kept from the satellites. "newcomers" are the orbits of those that join in flight.
+_SECRETS = ("orbits", "newcomers", "alpha", "term")
+
+# Above this α/r, the defaults are those of a black hole and not of a planet.
+_STRONG_FIELD = 1e-4
+_SI_LIGHT_SPEED = 299792458
+# The real Earth's period, noise and lookback.
+_EARTH_SETTINGS = (30.0, 1e-10, 14400.0)
+# With more satellites than this, a signal to all would have to mirror too many links.
+_MOST_FOR_ALL_CONTACTS = 12
+
+Orbit = Elements | StateVector
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """`start` is the coordinate time at which the flight begins. Other times count from it.
+
+    With no `user`, the world adds one. `noise`, `delay` and `clocks` are as the satellites are told
+    them, and `truth` holds what differs. `contacts` is "all", or "pairs" for a contact plan.
+    """
+
+    source: str
+    name: str
+    description: str
+    field: Field
+    satellites: Mapping[int, Orbit]
+    duration: float
+    period: float
+    noise: float
+    fit: FitSettings
+    integrity: IntegritySettings
+    generations: int = LinkSettings.generations
+    images: int = 1
+    start: Decimal = Decimal(0)
+    seed: int = 0
+    user: User | None = None
+    withhold: tuple[str, ...] = ()
+    guess_error: float = 1e-4
+    faults: tuple[Fault, ...] = ()
+    contacts: str = "all"
+    delay: float = 0.0
+    clocks: ClockSettings = dataclasses.field(default_factory=ClockSettings)
+    guess: GuessSettings = dataclasses.field(default_factory=GuessSettings)
+    truth: Truth = dataclasses.field(default_factory=Truth)
+    more_users: tuple[User, ...] = ()
+    radios: tuple[Radio, ...] = ()
+
+    def radio(self, user: int) -> Radio:
+        """Users' ids run down from -1. One past the end of `radios` has the usual kind."""
+        return self.radios[~user] if ~user < len(self.radios) else usual_radio(self.field)
+
+    @property
+    def in_si(self) -> bool:
+        return self.field.c == _SI_LIGHT_SPEED
+
+    @property
+    def elements(self) -> dict[int, Elements]:
+        """The orbits in a spherical field. Nothing that asks for them suits the real Earth."""
+        if self.field.earth:
+            raise InputError(self.source, "field.body", "this needs a spherical field")
+        return {who: each for who, each in self.satellites.items() if isinstance(each, Elements)}
+
+    @property
+    def names(self) -> dict[int, str]:
+        return {
+            who: orbit.name if isinstance(orbit, StateVector) else str(who)
+            for who, orbit in self.satellites.items()
+        }
+
+    @property
+    def true_noise(self) -> float:
+        return _first(self.truth.link_noise, self.noise)
+
+    @property
+    def true_delay(self) -> float:
+        return _first(self.truth.link_delay, self.delay)
+
+    @property
+    def true_clock_floor(self) -> float:
+        return _first(self.truth.clock_floor, self.clocks.floor)
+
+    def true_clock_noise(self, satellite: int) -> float:
+        orbit, truth = self.satellites[satellite], self.truth
+        told = orbit.clock_noise if isinstance(orbit, StateVector) else None
+        return _first(truth.clock_noises.get(satellite), truth.clock_noise, told, self.clocks.noise)
+
+    @property
+    def farthest(self) -> float:
+        """Roughly, the greatest radius that any body reaches, unless it is pushed."""
+        bodies = (*self.satellites.values(), self.user, *self.more_users)
+        radii = [_apsides(each)[1] for each in bodies if isinstance(each, Orbit)]
+        return max(radii + [each.radius for each in bodies if isinstance(each, Circle)])
+
+    @property
+    def shortest_orbit(self) -> float:
+        """Roughly, the period of the quickest satellite."""
+        return min(rough_orbital_period(self.field, orbit) for orbit in self.satellites.values())
+
+
+def read_scenario(path: FilePath) -> Scenario:
+    return scenario_from(read_toml(path))
+
+
+def scenario_from(root: Section) -> Scenario:
+    root.require_version(SCENARIO_VERSION)
+    # [base] belongs to the generation tree, whose files fly as they are.
+    tables = ("flight", "field", "satellite", "links", "fit", "integrity", "onboard", "user")
+    root.only(
+        "version", "name", "description", *tables, "fault", "base", "clocks", "guess", "truth"
+    )
+    field = read_field(root.table("field", required=True))
+    _refuse_what_does_not_apply(root, field)
+    satellites: Mapping[int, Orbit] = (
+        read_state_vectors(root, more_keys=("joins", "leaves", "true_clock_noise"))
+        if field.earth
+        else read_satellites(root, field, more_keys=("joins", "leaves"))
+    )
+    if len(satellites) < MIN_SATELLITES:
+        raise root.error("satellite", f"a flight needs at least {MIN_SATELLITES} satellites")
+    period, noise, lookback = _default_settings(field, satellites)
+    links_table = _with_defaults(root.table("links"), period=period, noise=noise)
+    links = read_link_settings(links_table, more_keys=("images", "contacts"))
+    fit = read_fit_settings(_with_defaults(root.table("fit"), lookback=lookback))
+    flight = root.table("flight").only("start", "duration", "seed")
+    onboard = root.table("onboard").only("withhold", "guess_error")
+    paired = field.earth or len(satellites) > _MOST_FOR_ALL_CONTACTS
+    users = read_users(root, field, links.period or period)
+    return Scenario(
+        source=str(root.source),
+        name=root.text("name", Path(root.source).stem),
+        description=root.text("description", ""),
+        field=field,
+        satellites=satellites,
+        duration=flight.real("duration", 2 * fit.lookback, above=0, below=MAX_SECONDS),
+        period=links.period or period,
+        noise=links.noise,
+        fit=fit,
+        integrity=read_integrity_settings(root.table("integrity")),
+        generations=links.generations,
+        images=links_table.integer("images", 1, at_least=1, at_most=2),
+        start=flight.number(
+            "start", _default_start(field, satellites), above=-MAX_SECONDS, below=MAX_SECONDS
+        ),
+        seed=flight.integer("seed", 0, at_least=0),
+        user=users[0][0] if users else None,
+        more_users=tuple(user for user, _ in users[1:]),
+        radios=tuple(radio for _, radio in users),
+        withhold=onboard.texts("withhold", _SECRETS),
+        guess_error=onboard.real("guess_error", Scenario.guess_error, at_least=0, at_most=0.1),
+        faults=_read_faults(root, satellites, field),
+        contacts=links_table.text("contacts", "pairs" if paired else "all", ("all", "pairs")),
+        delay=links.delay,
+        clocks=read_clock_settings(root.table("clocks")) if field.earth else ClockSettings(),
+        guess=read_guess_settings(root.table("guess")),
+        truth=read_truth(root, field),
+    )
+
+
+def rough_orbital_period(field: Field, orbit: Orbit) -> float:
+    """Kepler's third law: good enough to choose defaults and limits."""
+    radius = mean_radius(field, orbit)
+    return math.tau * radius / float(field.c) * math.sqrt(2 * radius / _alpha(field))
+
+
+def mean_radius(field: Field, orbit: Orbit) -> float:
+    return sum(_apsides(orbit)) / 2
+
+
+def _apsides(orbit: Orbit) -> tuple[float, float]:
+    if isinstance(orbit, Elements):
+        return float(orbit.periapsis), float(orbit.apoapsis)
+    return apsides_of(orbit)
+
+
+def _first(*choices: float | None) -> float:
+    return next(choice for choice in choices if choice is not None)
+
+
+def _refuse_what_does_not_apply(root: Section, field: Field) -> None:
+    if not field.earth:
+        refuse_without_earth(root, ("clocks", "guess"))
+        return
+    flight, onboard = root.table("flight"), root.table("onboard")
+    if flight.number("start", 0):
+        raise flight.error("start", "round the real Earth a flight starts at field.epoch")
+    if "guess_error" in onboard:
+        raise onboard.error("guess_error", "round the real Earth, the table [guess] says this")
+    if "alpha" in onboard.texts("withhold"):
+        raise onboard.error("withhold", "every satellite knows the real Earth's mass")
+
+
+def _alpha(field: Field) -> float:
+    return field.float_alpha or 0.0
+
+
+def _default_settings(field: Field, satellites: Mapping[int, Orbit]) -> tuple[float, ...]:
+    """Period, noise and lookback, in proportion to the innermost orbit.
+
+    For the paper's Earth they are 10 s, 1 ps and 4 h, and for its black hole 5, 1e-9 and 1000.
+    """
+    inner = min(satellites.values(), key=lambda orbit: mean_radius(field, orbit))
+    if isinstance(inner, StateVector):
+        return _EARTH_SETTINGS
+    strong = _alpha(field) / float(inner.periapsis) > _STRONG_FIELD
+    per_orbit, per_lookback, sharpness = (100, 200, 1e-10) if strong else (3600, 1440, 1e-11)
+    period = float(f"{rough_orbital_period(field, inner) / per_orbit:.0e}")
+    noise = 10.0 ** round(math.log10(sharpness * float(inner.periapsis / field.c)))
+    return period, noise, per_lookback * period
+
+
+def _default_start(field: Field, satellites: Mapping[int, Orbit]) -> Decimal:
+    """Zero, unless the orbits are given at another epoch, such as a Unix time."""
+    first = next(iter(satellites.values()))
+    if isinstance(first, StateVector):
+        return Decimal(0)
+    near_zero = abs(first.periapsis_time) < 10 * rough_orbital_period(field, first)
+    return Decimal(0) if near_zero else first.periapsis_time
+
+
+def _with_defaults(section: Section, **defaults: float) -> Section:
+    exact = {key: Decimal(str(value)) for key, value in defaults.items()}
+    return Section(section.source, {**exact, **section.values}, section.name)
+
+
+def _read_faults(root: Section, satellites: Mapping[int, Orbit], field: Field) -> tuple[Fault, ...]:
+    sections = root.tables("fault")
+    if len(sections) > _MAX_FAULTS:
+        raise root.error("fault", f"{len(sections)} is past the limit of {_MAX_FAULTS}")
+    faults = [read_fault(section, satellites) for section in sections]
+    for fault, section in zip(faults, sections, strict=True):
+        if fault.cross_track and field.dimensions == 2:
+            raise section.error("cross_track", "needs dimensions = 3 in [field]")
+        if fault.kind == DELAY and field.dimensions == 2:
+            raise section.error("kind", "delays samples, which need dimensions = 3 in [field]")
+    for satellite, section in zip(satellites, root.tables("satellite"), strict=True):
+        faults += read_absences(section, satellite)
+    return tuple(sorted(faults, key=lambda fault: fault.start))
