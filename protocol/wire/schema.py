@@ -135,7 +135,6 @@ SCHEMA = {
         burns=values.sequence(_BURN, MAX_BURNS),
     ),
     "position": _record(
-        Antenna,
         Position,
         sender=ID,
         clock=READING,
