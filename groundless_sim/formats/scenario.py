@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
 
-from groundless_sim.formats.scenario_faults import DELAY, Fault, read_absences, read_fault
+from groundless_sim.formats.scenario_faults import DELAY, STORM, Fault, read_absences, read_fault
 from groundless_sim.formats.scenario_truth import Truth, read_truth
 from groundless_sim.formats.scenario_users import Circle, Radio, User, read_users, usual_radio
 from protocol.errors import InputError
@@ -278,6 +278,8 @@ def _read_faults(root: Section, satellites: Mapping[int, Orbit], field: Field) -
             raise section.error("cross_track", "needs dimensions = 3 in [field]")
         if fault.kind == DELAY and field.dimensions == 2:
             raise section.error("kind", "delays samples, which need dimensions = 3 in [field]")
+        if fault.kind == STORM and not field.earth:
+            raise section.error("kind", 'is for the real Earth: it needs body = "earth" in [field]')
     for satellite, section in zip(satellites, root.tables("satellite"), strict=True):
         faults += read_absences(section, satellite)
     return tuple(sorted(faults, key=lambda fault: fault.start))

@@ -27,6 +27,8 @@ _BURN = (*_VECTOR, "announced")
 DELAY = "user_delay"
 # These alter only what a satellite tells the others.
 LIES = ("false_links", "invented_links", "false_datum")
+# It heats the upper air, whose drag every low satellite then feels. Its size is the index Ap.
+STORM, MAX_AP = "storm", 400
 DATUM_FORMS = ("slips", "serial", "frame", "marks")
 
 _KINDS = {
@@ -58,6 +60,7 @@ _KINDS = {
         (*_LIE, "form"), "{who} sends a datum with false {form}, off by {size}", "s"
     ),
     "field": _Kind(("duration", "size"), "alpha changes by {size}", "of itself"),
+    STORM: _Kind(("duration", "size"), "a magnetic storm raises Ap to {size}"),
 }
 # Written as `joins` and `leaves` in a [[satellite]] table, and flown as a death is.
 _PLANNED = {"join": "{who} has not yet joined", "leave": "{who} has left"}
@@ -115,7 +118,7 @@ class Fault:
     def quantity(self, value: float, si: bool) -> str:
         """A size of this kind of fault, with its unit."""
         unit = _KINDS[self.kind].unit
-        return f"{value:.3g} {unit_name(unit, si)}"
+        return f"{value:.3g} {unit_name(unit, si)}".rstrip()
 
     def hits_link(self, sender: int, receiver: int) -> bool:
         link = (self.satellite, self.receiver)
@@ -137,7 +140,6 @@ def read_fault(section: Section, satellites: Collection[int]) -> Fault:
     if section.flag("announced") and "duration" in keys and "duration" not in section:
         raise section.error("announced", "needs a duration, since a burn must end")
     start = section.real("start", at_least=0, below=MAX_SECONDS)
-    limit = _MAX_RELATIVE_CHANGE if kind in ("clock_rate", "field") else MAX_SECONDS
     return Fault(
         kind,
         start,
@@ -145,7 +147,7 @@ def read_fault(section: Section, satellites: Collection[int]) -> Fault:
         satellite=who[0] if who else None,
         receiver=who[1] if who[1:] else None,
         both_ways=section.flag("both_ways"),
-        size=section.real("size", above=-limit, below=limit) if "size" in keys else 0.0,
+        size=_read_size(section, kind) if "size" in keys else 0.0,
         radial=section.real("radial", 0.0),
         along_track=section.real("along_track", 0.0),
         probability=section.real("probability", Fault.probability, above=0, at_most=1),
@@ -153,6 +155,13 @@ def read_fault(section: Section, satellites: Collection[int]) -> Fault:
         announced=section.flag("announced"),
         form=section.text("form", Fault.form, choices=DATUM_FORMS),
     )
+
+
+def _read_size(section: Section, kind: str) -> float:
+    if kind == STORM:
+        return section.real("size", at_least=0, at_most=MAX_AP)
+    limit = _MAX_RELATIVE_CHANGE if kind in ("clock_rate", "field") else MAX_SECONDS
+    return section.real("size", above=-limit, below=limit)
 
 
 def read_absences(section: Section, satellite: int) -> list[Fault]:

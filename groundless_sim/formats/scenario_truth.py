@@ -4,11 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from groundless_sim.formats.scenario_faults import MAX_AP
 from protocol.files.constellation import Field, refuse_without_earth, satellite_sections
 from protocol.files.toml import Section
 from protocol.readings import MAX_SECONDS
 
-_EARTH_KEYS = ("clock_noise", "clock_floor", "orbits", "centre_offset")
+_AIR_KEYS = ("drag_error", "solar_flux", "ap")
+_EARTH_KEYS = ("clock_noise", "clock_floor", "orbits", "centre_offset", *_AIR_KEYS)
+_LEAST_FLUX, _MOST_FLUX = 60, 400
 _MAX_CLOCK_NOISE = 1e-3
 _MAX_CENTRE_OFFSET = 1e4
 MAX_ORBIT_FILES = 400
@@ -16,7 +19,11 @@ MAX_ORBIT_FILES = 400
 
 @dataclass(frozen=True)
 class Truth:
-    """None means as told. `clock_noises` are single satellites', and `orbits` are SP3 files."""
+    """None means as told. `clock_noises` are single satellites', and `orbits` are SP3 files.
+
+    `drag_error` is the σ of the share by which each satellite's drag differs from what it is told.
+    The air follows `solar_flux`, which is F10.7, and the geomagnetic index `ap`.
+    """
 
     link_noise: float | None = None
     link_delay: float | None = None
@@ -25,6 +32,9 @@ class Truth:
     clock_noises: Mapping[int, float] = field(default_factory=dict)
     orbits: tuple[Path, ...] = ()
     centre_offset: float = 0.0
+    drag_error: float = 0.2
+    solar_flux: float = 150.0
+    ap: float = 10.0
 
 
 def read_truth(root: Section, body: Field) -> Truth:
@@ -51,4 +61,9 @@ def read_truth(root: Section, body: Field) -> Truth:
         },
         orbits=tuple(Path(root.source).parent / name for name in files),
         centre_offset=offset,
+        drag_error=section.real("drag_error", Truth.drag_error, at_least=0, at_most=1),
+        solar_flux=section.real(
+            "solar_flux", Truth.solar_flux, at_least=_LEAST_FLUX, at_most=_MOST_FLUX
+        ),
+        ap=section.real("ap", Truth.ap, at_least=0, at_most=MAX_AP),
     )
