@@ -10,8 +10,8 @@ from protocol.wire.messages import Arrival
 _READINGS = {"clock", "date", "end", "epoch", "reading", "received", "sent", "start", "t"}
 # Shown only when set, so that a script sees a message of the plane as it always did.
 _OPTIONAL = {
-    "burns", "clock_noise", "earth", "estimates", "forecast", "heard", "marks", "partner",
-    "range_bound", "ties",
+    "antenna", "burns", "clock_noise", "earth", "estimates", "forecast", "heard", "marks",
+    "partner", "range_bound", "ties",
 }  # fmt: skip
 
 
@@ -38,7 +38,7 @@ def describe(record: Any) -> dict[str, Any]:
 
 
 def _value(name: str, value: Any) -> Any:
-    if name in _READINGS:
+    if name in _READINGS and isinstance(value, int):
         return to_text(value)
     if isinstance(value, bytes):
         return value.hex()
