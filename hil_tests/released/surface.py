@@ -15,17 +15,20 @@ PROGRAMS = {
 }
 # The methods that docs/api.md gives, and the classes that it has users call.
 METHODS = {
-    "firmware_py.Onboard": "__init__ hear tick take locate telemetry estimates",
-    "firmware_py.Receiver": "__init__ hear tick",
+    "firmware_py.Onboard": "__init__ hear tick take locate announce telemetry estimates",
+    "firmware_py.Receiver": "__init__ hear tick sample",
+    "firmware_py.Listener": "__init__ feed",
     "groundless_sim.Spacetime": "of",
     "groundless_sim.Orbit": "of at_time at_clock at_radius",
     "groundless_sim.World": "__init__ configs links truth timeline",
     "protocol.Decoder": "__init__ feed",
 }
 RECORDS = (
-    *(f"firmware_py.{name}" for name in ("Fix", "Refusal")),
+    *(f"firmware_py.{name}" for name in ("Fix", "Geodetic", "Protection", "Refusal")),
     *(f"protocol.{name}" for name in ("Arrival", "Datum", "Halt", "Link", "Position")),
     *(f"protocol.{name}" for name in ("Signal", "Telemetry", "Tick")),
+    *(f"protocol.{name}" for name in ("Mark", "Forecast", "Ties", "RangeBound")),
+    *(f"protocol.{name}" for name in ("Sample", "Reception", "EarthRotation", "Burn")),
 )
 
 

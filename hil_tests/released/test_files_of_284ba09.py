@@ -1,41 +1,31 @@
-"""Whatever a user stored with the release still opens, whole, through the installed commands."""
+"""Whatever a user stored with 284ba09 still opens, whole, through the installed commands."""
 
 import csv
 import json
 import math
+from functools import partial
 
 import pytest
 
-from hil_tests.released.stored import json_lines, keys_of, printed, run
-from hil_tests.support.terminal import Satellite
-from protocol.api import Position, Telemetry, Tick, encode, read_config, to_reading, to_seconds
+from hil_tests.released.stored import (
+    assert_same_within_bounds,
+    copy_of,
+    json_lines,
+    keys_of,
+    printed_by,
+    resumed,
+    run,
+)
+from protocol.api import Position
 
-C = 299_792_458
+RELEASE = "284ba09"
+printed = partial(printed_by, RELEASE)
 FRAME = 2510911966
 
 
-def apart(old, new):
-    """|Δx| + c|Δt| between two printed events."""
-
-    def event(line):
-        t = to_reading(line.get("t_exact", line["t"]))
-        if "x" in line:
-            return t, (line["x"], line["y"])
-        return t, (line["r"] * math.cos(line["theta"]), line["r"] * math.sin(line["theta"]))
-
-    (old_t, old_place), (new_t, new_place) = event(old), event(new)
-    return math.dist(old_place, new_place) + C * abs(to_seconds(new_t - old_t))
-
-
-def assert_same_within_bounds(released, present, kind):
-    """Wherever the release gave an event, there is still one, and it is within that one's bound."""
-    old = {line["clock"]: line for line in json_lines(released) if line["type"] == kind}
-    new = {line["clock"]: line for line in json_lines(present) if line["type"] == kind}
-    assert old.keys() <= new.keys()
-    for clock, line in old.items():
-        assert apart(line, new[clock]) <= line["bound"], clock
-    assert keys_of(json_lines(released)) <= keys_of(json_lines(present))
-    return list(new.values())
+@pytest.fixture
+def stored(tmp_path):
+    return copy_of(RELEASE, tmp_path)
 
 
 def test_a_released_scenario_flies(stored, tmp_path):
@@ -105,14 +95,8 @@ def test_a_released_recording_plays_back(stored):
 
 
 def test_a_released_checkpoint_resumes_in_its_frame(stored, tmp_path):
-    satellite = Satellite(tmp_path, read_config(stored / "flight/satellites/0.toml"))
-    try:
-        satellite.plug()
-        satellite.start("--state", stored / "state")
-        satellite.expect(Telemetry)
-        position, _ = satellite.turn(encode(Tick(to_reading("3604.999999567774743525"))))
-    finally:
-        satellite.close()
+    config, clock = stored / "flight/satellites/0.toml", "3604.999999567774743525"
+    position = resumed(config, stored / "state", clock, tmp_path)
     assert isinstance(position, Position)
     assert position.datum.frame == FRAME
     # The release's own last positions, 30 s apart, carried one step on by a quartic.
