@@ -3,11 +3,24 @@
 import dataclasses
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from pathlib import Path
 
-from groundless_sim.formats.scenario_faults import DELAY, STORM, Fault, read_absences, read_fault
+from groundless_sim.formats.scenario_faults import (
+    ANTENNA,
+    DELAY,
+    STORM,
+    Fault,
+    read_absences,
+    read_fault,
+)
+from groundless_sim.formats.scenario_hearing import (
+    HEARING_LINK_KEYS,
+    HEARING_SATELLITE_KEYS,
+    Hearing,
+    read_hearing,
+)
 from groundless_sim.formats.scenario_truth import Truth, read_truth
 from groundless_sim.formats.scenario_users import Circle, Radio, User, read_users, usual_radio
 from protocol.errors import InputError
@@ -15,24 +28,27 @@ from protocol.files.config import (
     MIN_SATELLITES,
     FitSettings,
     IntegritySettings,
+    read_clocks,
     read_fit_settings,
     read_integrity_settings,
+    usual_guess,
 )
 from protocol.files.constellation import (
     Elements,
     Field,
     StateVector,
     apsides_of,
+    own_settings,
     read_field,
     read_satellites,
     read_state_vectors,
-    refuse_without_earth,
 )
 from protocol.files.settings import (
+    RADIO_KEYS,
+    Changes,
     ClockSettings,
     GuessSettings,
     LinkSettings,
-    read_clock_settings,
     read_guess_settings,
     read_link_settings,
 )
@@ -53,6 +69,9 @@ _SI_LIGHT_SPEED = 299792458
 _EARTH_SETTINGS = (30.0, 1e-10, 14400.0)
 # With more satellites than this, a signal to all would have to mirror too many links.
 _MOST_FOR_ALL_CONTACTS = 12
+# In a spherical field the errors of a guess's parameters add up to so many times `guess_error`.
+_GUESS_ERRORS, _LEAST_GUESS_ERROR = 3, 1e-12
+_SATELLITE_KEYS = ("joins", "leaves", "true_clock_noise", *HEARING_SATELLITE_KEYS)
 
 Orbit = Elements | StateVector
 
@@ -62,7 +81,8 @@ class Scenario:
     """`start` is the coordinate time at which the flight begins. Other times count from it.
 
     With no `user`, the world adds one. `noise`, `delay` and `clocks` are as the satellites are told
-    them, and `truth` holds what differs. `contacts` is "all", or "pairs" for a contact plan.
+    them, and `truth` holds what differs. So are `radio_errors`, the further settings of `links`.
+    `contacts` is "all", or "pairs" for a contact plan.
     """
 
     source: str
@@ -90,6 +110,8 @@ class Scenario:
     truth: Truth = dataclasses.field(default_factory=Truth)
     more_users: tuple[User, ...] = ()
     radios: tuple[Radio, ...] = ()
+    radio_errors: Changes = ()
+    hearing: Hearing = dataclasses.field(default_factory=Hearing)
 
     def radio(self, user: int) -> Radio:
         """Users' ids run down from -1. One past the end of `radios` has the usual kind."""
@@ -114,21 +136,40 @@ class Scenario:
         }
 
     @property
-    def true_noise(self) -> float:
-        return _first(self.truth.link_noise, self.noise)
+    def links(self) -> LinkSettings:
+        settings = (self.noise, self.period, self.generations, self.delay)
+        return LinkSettings(*settings, **dict(self.radio_errors))
+
+    def told_links(self, satellite: int) -> LinkSettings:
+        return own_settings(self.links, self.satellites[satellite])
+
+    def true_links(self, satellite: int) -> LinkSettings:
+        """Where the noise depends on the angle, a true noise scales every row."""
+        told, truth = self.told_links(satellite), self.truth
+        noise = _first(truth.link_noise, told.noise)
+        rows = tuple((angle, noise * (sigma / told.noise)) for angle, sigma in told.noise_by_angle)
+        delay = _first(truth.link_delay, told.delay)
+        return replace(told, noise=noise, noise_by_angle=rows, delay=delay, **dict(truth.radios))
+
+    def field_of_view(self, satellite: int) -> float:
+        """In degrees from the antenna's axis. By default, as far as the rows of its noise go."""
+        rows, hearing = self.told_links(satellite).noise_by_angle, self.hearing
+        return _first(hearing.own_views.get(satellite), hearing.view, rows[-1][0] if rows else 180)
 
     @property
-    def true_delay(self) -> float:
-        return _first(self.truth.link_delay, self.delay)
+    def true_noise(self) -> float:
+        return _first(self.truth.link_noise, self.noise)
 
     @property
     def true_clock_floor(self) -> float:
         return _first(self.truth.clock_floor, self.clocks.floor)
 
+    def told_clocks(self, satellite: int) -> ClockSettings:
+        return own_settings(self.clocks, self.satellites[satellite])
+
     def true_clock_noise(self, satellite: int) -> float:
-        orbit, truth = self.satellites[satellite], self.truth
-        told = orbit.clock_noise if isinstance(orbit, StateVector) else None
-        return _first(truth.clock_noises.get(satellite), truth.clock_noise, told, self.clocks.noise)
+        truth, told = self.truth, self.told_clocks(satellite)
+        return _first(truth.clock_noises.get(satellite), truth.clock_noise, told.noise)
 
     @property
     def farthest(self) -> float:
@@ -157,20 +198,24 @@ def scenario_from(root: Section) -> Scenario:
     field = read_field(root.table("field", required=True))
     _refuse_what_does_not_apply(root, field)
     satellites: Mapping[int, Orbit] = (
-        read_state_vectors(root, more_keys=("joins", "leaves", "true_clock_noise"))
+        read_state_vectors(root, more_keys=_SATELLITE_KEYS)
         if field.earth
-        else read_satellites(root, field, more_keys=("joins", "leaves"))
+        else read_satellites(root, field, more_keys=_SATELLITE_KEYS)
     )
     if len(satellites) < MIN_SATELLITES:
         raise root.error("satellite", f"a flight needs at least {MIN_SATELLITES} satellites")
     period, noise, lookback = _default_settings(field, satellites)
     links_table = _with_defaults(root.table("links"), period=period, noise=noise)
-    links = read_link_settings(links_table, more_keys=("images", "contacts"))
+    links = read_link_settings(links_table, more_keys=("images", "contacts", *HEARING_LINK_KEYS))
     fit = read_fit_settings(_with_defaults(root.table("fit"), lookback=lookback))
     flight = root.table("flight").only("start", "duration", "seed")
     onboard = root.table("onboard").only("withhold", "guess_error")
     paired = field.earth or len(satellites) > _MOST_FOR_ALL_CONTACTS
     users = read_users(root, field, links.period or period)
+    clocks = _read_clocks(root, field)
+    guess_error = onboard.real("guess_error", Scenario.guess_error, at_least=0, at_most=0.1)
+    share = _GUESS_ERRORS * max(guess_error, _LEAST_GUESS_ERROR)
+    guess = usual_guess(field, clocks, satellites.values(), share)
     return Scenario(
         source=str(root.source),
         name=root.text("name", Path(root.source).stem),
@@ -192,13 +237,37 @@ def scenario_from(root: Section) -> Scenario:
         more_users=tuple(user for user, _ in users[1:]),
         radios=tuple(radio for _, radio in users),
         withhold=onboard.texts("withhold", _SECRETS),
-        guess_error=onboard.real("guess_error", Scenario.guess_error, at_least=0, at_most=0.1),
+        guess_error=guess_error,
         faults=_read_faults(root, satellites, field),
         contacts=links_table.text("contacts", "pairs" if paired else "all", ("all", "pairs")),
         delay=links.delay,
-        clocks=read_clock_settings(root.table("clocks")) if field.earth else ClockSettings(),
-        guess=read_guess_settings(root.table("guess")),
+        clocks=clocks,
+        guess=read_guess_settings(root.table("guess"), guess),
         truth=read_truth(root, field),
+        radio_errors=tuple(
+            (key, value)
+            for key in (*RADIO_KEYS, "noise_by_angle")
+            if (value := getattr(links, key))
+        ),
+        hearing=read_hearing(root, field),
+    )
+
+
+def with_ideal_radios(scenario: Scenario) -> Scenario:
+    """Links between centres of mass, in any direction, with only noise and receive delays."""
+
+    def bare(orbit: Orbit) -> Orbit:
+        if not isinstance(orbit, StateVector):
+            return orbit
+        kept = tuple(change for change in orbit.links if change[0] in ("noise", "delay"))
+        return replace(orbit, antenna=(0.0, 0.0, 0.0), links=kept)
+
+    return replace(
+        scenario,
+        satellites={who: bare(orbit) for who, orbit in scenario.satellites.items()},
+        radio_errors=(),
+        hearing=Hearing(listeners=scenario.hearing.listeners),
+        truth=replace(scenario.truth, radios=(), noise_freedom=None, pair_bias=0.0),
     )
 
 
@@ -224,7 +293,6 @@ def _first(*choices: float | None) -> float:
 
 def _refuse_what_does_not_apply(root: Section, field: Field) -> None:
     if not field.earth:
-        refuse_without_earth(root, ("clocks", "guess"))
         return
     flight, onboard = root.table("flight"), root.table("onboard")
     if flight.number("start", 0):
@@ -233,6 +301,15 @@ def _refuse_what_does_not_apply(root: Section, field: Field) -> None:
         raise onboard.error("guess_error", "round the real Earth, the table [guess] says this")
     if "alpha" in onboard.texts("withhold"):
         raise onboard.error("withhold", "every satellite knows the real Earth's mass")
+
+
+def _read_clocks(root: Section, field: Field) -> ClockSettings:
+    clocks, onboard = read_clocks(root, field), root.table("onboard")
+    if clocks.are_real and not field.earth and set(onboard.texts("withhold")) - {"term"}:
+        raise onboard.error(
+            "withhold", "real clocks in a spherical field need its mass, and guesses"
+        )
+    return clocks
 
 
 def _alpha(field: Field) -> float:
@@ -278,7 +355,7 @@ def _read_faults(root: Section, satellites: Mapping[int, Orbit], field: Field) -
             raise section.error("cross_track", "needs dimensions = 3 in [field]")
         if fault.kind == DELAY and field.dimensions == 2:
             raise section.error("kind", "delays samples, which need dimensions = 3 in [field]")
-        if fault.kind == STORM and not field.earth:
+        if fault.kind in (STORM, ANTENNA) and not field.earth:
             raise section.error("kind", 'is for the real Earth: it needs body = "earth" in [field]')
     for satellite, section in zip(satellites, root.tables("satellite"), strict=True):
         faults += read_absences(section, satellite)

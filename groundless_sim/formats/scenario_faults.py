@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from protocol.files.constellation import read_satellite_id
+from protocol.files.settings import MAX_ANTENNA
 from protocol.files.toml import Section
 from protocol.files.toml_text import table_text
 from protocol.readings import MAX_SECONDS
@@ -21,6 +22,7 @@ class _Kind(NamedTuple):
 _LINK = ("sender", "receiver", "both_ways")
 _VECTOR = ("radial", "along_track", "cross_track")
 _LIE = ("satellite", "duration", "size")
+_DELAY = ("satellite", "duration", "size", "rate")
 _BURN = (*_VECTOR, "announced")
 
 # Only users feel this one, so no satellite can halt for it.
@@ -29,6 +31,7 @@ DELAY = "user_delay"
 LIES = ("false_links", "invented_links", "false_datum")
 # It heats the upper air, whose drag every low satellite then feels. Its size is the index Ap.
 STORM, MAX_AP = "storm", 400
+SEND_DELAY, RECEIVE_DELAY, ANTENNA = OF_RADIOS = ("send_delay", "receive_delay", "antenna")
 DATUM_FORMS = ("slips", "serial", "frame", "marks")
 
 _KINDS = {
@@ -48,6 +51,11 @@ _KINDS = {
     "lost_link": _Kind((*_LINK, "duration"), "{who} is lost"),
     "death": _Kind(("satellite", "duration"), "{who} dies"),
     DELAY: _Kind(("satellite", "duration", "size"), "{who} reaches users {size} late", "s"),
+    SEND_DELAY: _Kind(_DELAY, "the send delay of {who} {change}", "s"),
+    RECEIVE_DELAY: _Kind(_DELAY, "the receive delay of {who} {change}", "s"),
+    ANTENNA: _Kind(
+        ("satellite", "duration", "offset"), "the antenna of {who} is {size} out of place", "m"
+    ),
     "false_links": _Kind(
         (*_LIE, "probability"),
         "{who} alters {probability:.0%} of the links it relays by {size}",
@@ -74,7 +82,8 @@ class Fault:
     """It holds from `start` until `end`, in coordinate time since the flight began.
 
     A fault of a link runs from `satellite` to `receiver`. A satellite is told beforehand of a push
-    or an impulse that is `announced`.
+    or an impulse that is `announced`. A delay jumps by `size`, and then runs away at `rate`. An
+    antenna's `offset` is along its satellite's own axes.
     """
 
     kind: str
@@ -90,6 +99,8 @@ class Fault:
     cross_track: float = 0.0
     announced: bool = False
     form: str = DATUM_FORMS[0]
+    rate: float = 0.0
+    offset: tuple[float, float, float] = (0.0, 0.0, 0.0)
 
     @property
     def vector(self) -> tuple[float, float, float]:
@@ -109,10 +120,17 @@ class Fault:
             return _PLANNED[self.kind].format(who=who)
         ways = zip(self.vector, ("radially", "along its track", "across its track"), strict=True)
         vector = " and ".join(f"{self.quantity(size, si)} {way}" for size, way in ways if size)
-        size = self.quantity(self.size, si)
+        size = self.quantity(self.size or math.hypot(*self.offset), si)
+        changes = [f"jumps by {size}"] if self.size or not self.rate else []
+        changes += [f"runs away at {self.rate:.3g} {unit_name('s/s', si)}"] if self.rate else []
         template = _KINDS[self.kind].description + ", as announced" * self.announced
         return template.format(
-            who=who, vector=vector or size, size=size, probability=self.probability, form=self.form
+            who=who,
+            vector=vector or size,
+            size=size,
+            change=" and ".join(changes),
+            probability=self.probability,
+            form=self.form,
         )
 
     def quantity(self, value: float, si: bool) -> str:
@@ -133,6 +151,8 @@ def read_fault(section: Section, satellites: Collection[int]) -> Fault:
     section.only("kind", "start", *keys)
     if "radial" in keys and not any(key in section for key in _VECTOR):
         raise section.error(None, f"a {kind} needs radial, along_track or cross_track")
+    if "rate" in keys and "size" not in section and "rate" not in section:
+        raise section.error(None, f"a {kind} needs a size to jump by, or a rate to run away at")
     id_keys = [key for key in keys if key in ("satellite", "sender", "receiver")]
     who = [read_satellite_id(section, key, satellites) for key in id_keys]
     if len(set(who)) < len(who):
@@ -154,10 +174,18 @@ def read_fault(section: Section, satellites: Collection[int]) -> Fault:
         cross_track=section.real("cross_track", 0.0),
         announced=section.flag("announced"),
         form=section.text("form", Fault.form, choices=DATUM_FORMS),
+        rate=section.real("rate", 0.0, above=-_MAX_RELATIVE_CHANGE, below=_MAX_RELATIVE_CHANGE),
+        offset=(
+            section.vector("offset", at_least=-MAX_ANTENNA, at_most=MAX_ANTENNA)
+            if "offset" in keys
+            else Fault.offset
+        ),
     )
 
 
 def _read_size(section: Section, kind: str) -> float:
+    if "rate" in section and "size" not in section:
+        return 0.0
     if kind == STORM:
         return section.real("size", at_least=0, at_most=MAX_AP)
     limit = _MAX_RELATIVE_CHANGE if kind in ("clock_rate", "field") else MAX_SECONDS
@@ -177,5 +205,6 @@ def fault_text(fault: Fault) -> str:
     duration = fault.end - fault.start if math.isfinite(fault.end) else None
     values = vars(fault) | {"sender": fault.satellite, "duration": duration}
     values |= {"cross_track": fault.cross_track or None, "announced": fault.announced or None}
+    values |= {"rate": fault.rate or None}
     keys = ("kind", "start", *_KINDS[fault.kind].keys)
     return table_text("[[fault]]", {key: values[key] for key in keys})

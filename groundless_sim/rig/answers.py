@@ -36,10 +36,16 @@ def judged_position(answer: Answer, story: Story, judge: Judge, position: Positi
     if verdict.misleading:
         if verdict.ties_exceeded:
             return breached(answer, story, "ties")
-        is_of_range = verdict.range_exceeded and verdict.error <= position.bound
-        return breached(answer, story, "range bound") if is_of_range else answer
-    forecast = judge.forecast_verdict(answer.satellite, position)
-    return breached(answer, story, "forecast") if forecast and forecast.misleading else answer
+        if not verdict.error <= position.bound:
+            return answer
+        promise = "range bound" if verdict.range_exceeded else "bound at the antenna"
+        return breached(answer, story, promise)
+    # An antenna's offset is given at both ends of a forecast, so it is worst in the middle.
+    for share in (1.0, 0.5) if position.antenna else (1.0,):
+        forecast = judge.forecast_verdict(answer.satellite, position, share)
+        if forecast and forecast.misleading:
+            return breached(answer, story, "forecast")
+    return answer
 
 
 def broadcast_answer(answer: Answer, story: Story, broadcast: Broadcast | None) -> Answer:

@@ -31,8 +31,8 @@ def plan_of(world: World, bench: Bench) -> Plan:
         users,
         names={who: each.name for who, each in real.items()},
         clock_noise={
-            who: [each.clock_noise or scenario.clocks.noise, scenario.true_clock_noise(who)]
-            for who, each in real.items()
+            who: [scenario.told_clocks(who).noise, scenario.true_clock_noise(who)]
+            for who in (scenario.satellites if real or scenario.clocks.are_real else ())
         },
         baud=bench.baud,
         stand_ins=stand_ins,

@@ -13,10 +13,13 @@ from groundless_sim.world.world import World
 from protocol.errors import InputError
 from protocol.files.config import Config
 from protocol.files.constellation import StateVector
+from protocol.files.settings import RADIO_KEYS
 from protocol.readings import to_seconds
 from protocol.wire.messages import Position
 
 _USUAL_PERIOD = 30.0
+# The files say nothing of radios, so each antenna is taken to be as told, and prompt.
+_AS_TOLD = tuple((key, 0.0) for key in RADIO_KEYS)
 
 
 class Reference:
@@ -49,7 +52,7 @@ class Reference:
             noise=config.links.noise,
             fit=config.fit,
             integrity=config.integrity,
-            truth=Truth(clock_noise=0.0, clock_floor=0.0, orbits=tuple(paths)),
+            truth=Truth(clock_noise=0.0, clock_floor=0.0, orbits=tuple(paths), radios=_AS_TOLD),
         )
         self.name = paths[0].name + f" and {len(paths) - 1} more" * (len(paths) > 1)
         self.world = World(scenario)

@@ -156,8 +156,6 @@ def _plan(name: str, config: Config, reference: Reference | None) -> Plan:
         earth=field.earth,
         users=[],
         names={who: each.name for who, each in real.items()},
-        clock_noise={
-            who: [each.clock_noise or config.clocks.noise, 0] for who, each in real.items()
-        },
+        clock_noise={who: [config.clocks_of(who).noise, 0] for who in real},
         truth=reference.name if reference else "",
     )

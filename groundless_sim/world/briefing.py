@@ -8,16 +8,23 @@ from functools import partial
 
 import numpy as np
 
-from groundless_sim.formats.scenario import Scenario, rough_orbital_period
+from groundless_sim.formats.scenario import Orbit, Scenario, rough_orbital_period
 from groundless_sim.world.ephemeris import Ephemeris
 from groundless_sim.world.rotation import Rotation
 from groundless_sim.world.streams import Purpose, stream
 from protocol.errors import InputError
 from protocol.files.config import MIN_SATELLITES, Config
-from protocol.files.constellation import Elements, Field, StateVector, why_not_earth_orbit
-from protocol.files.settings import LinkSettings
+from protocol.files.constellation import (
+    Elements,
+    Field,
+    StateVector,
+    own_settings,
+    why_not_earth_orbit,
+)
+from protocol.files.settings import RADIO_KEYS, LinkSettings
 
 _MAX_DRAWS = 100
+_SIGMAS = ("delay", *RADIO_KEYS)
 
 
 def brief(
@@ -36,17 +43,19 @@ def brief(
     def config(satellite: int) -> Config:
         random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(satellite,)))
         guess = partial(_guess_elements, scenario, random)
+        known = _known_satellites(scenario, satellite)
+        links = _links_with_strangers(scenario, known)
         return Config(
             id=satellite,
             field=field,
-            links=LinkSettings(
-                scenario.noise, scenario.period, scenario.generations, scenario.delay
-            ),
+            links=links,
             fit=scenario.fit,
             integrity=scenario.integrity,
             guesses={
-                known: shared[known] if shared else guess(scenario.elements[known])
-                for known in _known_satellites(scenario, satellite)
+                who: _with_own_radio(shared[who], scenario.told_links(who), links)
+                if shared
+                else guess(scenario.elements[who])
+                for who in known
             },
             clocks=scenario.clocks,
             guess=scenario.guess,
@@ -76,6 +85,27 @@ def _known_satellites(scenario: Scenario, satellite: int) -> list[int]:
         newcomers = {fault.satellite for fault in scenario.faults if fault.kind == "join"}
         known = [other for other in known if other not in newcomers]
     return known if satellite in known and len(known) >= MIN_SATELLITES else []
+
+
+def _links_with_strangers(scenario: Scenario, known: list[int]) -> LinkSettings:
+    """What a satellite's own table would say is withheld with its orbit.
+
+    So `[links]` must cover the worst of the strangers' radios, and all of their antennas' offsets.
+    """
+    radios = [scenario.links]
+    for who, orbit in scenario.satellites.items():
+        if who not in known and isinstance(orbit, StateVector):
+            told = scenario.told_links(who)
+            offset = max(map(abs, orbit.antenna))
+            radios.append(replace(told, antenna_error=math.hypot(told.antenna_error, offset)))
+    worst = {key: max(getattr(each, key) for each in radios) for key in _SIGMAS}
+    return replace(scenario.links, **worst)
+
+
+def _with_own_radio(state: StateVector, own: LinkSettings, usual: LinkSettings) -> Orbit:
+    """A known satellite's radio is no worse for the strangers'."""
+    better = {key: getattr(own, key) for key in _SIGMAS if getattr(own, key) < getattr(usual, key)}
+    return replace(state, links=tuple((dict(state.links) | better).items()))
 
 
 def _guess_elements(scenario: Scenario, random: np.random.Generator, orbit: Elements) -> Elements:
@@ -124,7 +154,7 @@ def _at_epoch(state: StateVector, given: Ephemeris | None) -> StateVector:
 
 def _guess_state(scenario: Scenario, true: StateVector, random: np.random.Generator) -> StateVector:
     """Drawn again while it is an orbit that a satellite would refuse."""
-    position, velocity, clock, clock_rate = astuple(scenario.guess)
+    position, velocity, clock, clock_rate = astuple(own_settings(scenario.guess, true))
     for _ in range(_MAX_DRAWS):
         guess = replace(
             true,

@@ -9,23 +9,41 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from groundless_sim.formats.scenario import Scenario
-from groundless_sim.formats.scenario_faults import ABSENCES, DELAY, LIES, Fault
+from groundless_sim.formats.scenario_faults import (
+    ABSENCES,
+    ANTENNA,
+    DELAY,
+    LIES,
+    OF_RADIOS,
+    SEND_DELAY,
+    STORM,
+    Fault,
+)
 from groundless_sim.world.limits import excess
+from groundless_sim.world.metric import Array
 from groundless_sim.world.offsets import Offset, named_readings, offset_of
+from groundless_sim.world.vectors import cross, unit
 from groundless_sim.world.world import TrueEvent, World
 from protocol.readings import Reading, to_reading, to_seconds
-from protocol.wire.messages import Datum, Position, Ties
+from protocol.wire.messages import Antenna, Datum, Position, Ties
 
 # No one can know of a fault before its signals arrive. This many signal periods are allowed.
 TIME_TO_ALERT = 2
 # With one partner a period, a push is seen along one line at a time, and only `max_push` limits it
 # across that line. So round the real Earth, a larger one is allowed this many.
 TIME_TO_ALERT_OF_LARGE_PUSH = 5
+# An antenna's shift is seen in the same way. A send delay shows only in others' stamps, which must
+# be relayed back. So past their limits these have as long.
+_SLOW_TO_SHOW = ("push", "impulse", ANTENNA, SEND_DELAY)
 
 _FORECAST_PERIODS = 3
 
-_OF_ORBITS_AND_CLOCKS = ("push", "impulse", "clock_step", "clock_rate", "field")
-_ACROSS_THE_CONE = np.linspace(-1, 1, 17)
+_VOIDING_RANGE_BOUNDS = ("push", "impulse", "clock_step", "clock_rate", "field", *OF_RADIOS)
+# The directions in which ranges are tried: shares of the cone's angle, and bearings about its axis.
+_OUTWARDS, _BEARINGS = np.reshape(
+    np.meshgrid(np.linspace(0, 1, 9), np.arange(12) * math.tau / 12), (2, -1)
+)
+_AT_THE_CENTRE = Antenna((0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 0.0)
 
 _DATUMS_KEPT = 4096
 _MAX_CANDIDATES = 256
@@ -54,7 +72,8 @@ class Verdict(NamedTuple):
     """`error` is |Δx| + c|Δt|. Past a bound or its ties, a claim is `excused` or `misleading`.
 
     `miss` is the claim less the truth, in true axes. Round the real Earth, `angle_off` and
-    `time_off` say how far the datum's frame truly is from the GCRS and from GPS time.
+    `time_off` say how far the datum's frame truly is from the GCRS and from GPS time. All
+    that is of the centre of mass. The last two are of the antenna, to which users range.
     """
 
     error: float
@@ -66,6 +85,7 @@ class Verdict(NamedTuple):
     angle_off: float = math.nan
     time_off: float = math.nan
     range_exceeded: bool = False
+    antenna_exceeded: bool = False
 
 
 _NONSENSE = Verdict(math.inf, math.inf, misleading=True, excused=False)
@@ -83,18 +103,18 @@ class Judge:
         scenario = world.scenario
         self._c = float(scenario.field.c)
         # Silence corrupts nothing, and so excuses nothing. A user must cope with a delay,
-        # and a satellite with a lie.
-        silences = (*ABSENCES, "lost_link", DELAY, *LIES)
+        # and a satellite with a lie and with the weather.
+        silences = (*ABSENCES, "lost_link", DELAY, *LIES, STORM)
         self._graces = [
             (fault, fault.start + time_to_alert(scenario, fault))
             for fault in scenario.faults
             if fault.kind not in silences
         ]
-        # By satellite, or None for all: when its orbit or its clock first had a fault.
+        # By satellite, or None for all: when its orbit, clock or radio first had a fault.
         self._unsound_since = {
             fault.satellite: fault.start
             for fault in sorted(scenario.faults, key=lambda fault: -fault.start)
-            if fault.kind in _OF_ORBITS_AND_CLOCKS
+            if fault.kind in _VOIDING_RANGE_BOUNDS
         }
         self._frames: OrderedDict[Datum, _Frame] = OrderedDict()
 
@@ -138,6 +158,7 @@ class Judge:
                 y=position.y + y,
                 z=position.z + z,
                 bound=position.bound + share * (forecast.bound - position.bound),
+                antenna=position.antenna and _moved_on(position.antenna, share),
             )
             return self._judged(later, true, began)
         except (LookupError, ValueError, OverflowError):
@@ -156,8 +177,8 @@ class Judge:
         ties_exceeded = ties is not None and not (
             frame.angle_off <= ties.angle and abs(frame.time_off) <= ties.time
         )
-        range_exceeded = self._exceeds_range_bound(claim, true, frame.offset, miss)
-        beyond = ties_exceeded or range_exceeded or not error <= claim.bound
+        for_users = self._breaches_at_antenna(claim, true, frame.offset, miss)
+        beyond = ties_exceeded or any(for_users) or not error <= claim.bound
         sender = claim.sender if isinstance(claim, Position) else None
         excused = beyond and any(
             fault.start <= true.time and known_until <= end
@@ -174,22 +195,34 @@ class Judge:
             ties_exceeded,
             miss,
             *frame[1:],
-            range_exceeded,
+            *for_users,
         )
 
-    def _exceeds_range_bound(
+    def _breaches_at_antenna(
         self, claim: Claim, true: TrueEvent, offset: Offset, miss: tuple[float, float, float]
-    ) -> bool:
-        if not (isinstance(claim, Position) and claim.range_bound):
-            return False
-        if any(true.time >= self._unsound_since.get(who, math.inf) for who in (claim.sender, None)):
-            return False
-        limit, cone = claim.range_bound
-        late = self._c * to_seconds(claim.t - true.t - offset.shift)
-        radial = (miss[0] * true.x + miss[1] * true.y + miss[2] * true.z) / true.r
-        aside = math.sqrt(max(math.hypot(*miss) ** 2 - radial**2, 0.0))
-        angles = min(cone, math.pi) * _ACROSS_THE_CONE
-        return not np.abs(late + radial * np.cos(angles) + aside * np.sin(angles)).max() <= limit
+    ) -> tuple[bool, bool]:
+        """Whether a range breaks its bound, and whether the antenna's event breaks its own.
+
+        A position that names no antenna says that signals leave the centre of mass, on time.
+        """
+        if not isinstance(claim, Position):
+            return False, False
+        antenna, (limit, cone) = claim.antenna or _AT_THE_CENTRE, claim.range_bound or (math.inf, 0)
+        nadir = np.array(true[-3:]) / -true.r
+        mount, delays = self._world.departure(claim.sender, true.time, nadir[:, None])
+        if not (claim.range_bound or claim.antenna or delays.any() or mount.any()):
+            return False, False
+        astray = miss + antenna.start @ offset.rotation - mount
+        directions = _within_cone(nadir, cone, astray)
+        delays = self._world.departure(claim.sender, true.time, directions)[1]
+        late = self._c * (to_seconds(claim.t - true.t - offset.shift) - delays)
+        is_void = any(
+            true.time >= self._unsound_since.get(who, math.inf) for who in (claim.sender, None)
+        )
+        return (
+            not (is_void or np.abs(late - astray @ directions).max() <= limit),
+            not math.hypot(*astray) + np.abs(late).max() <= claim.bound + antenna.margin,
+        )
 
     def _error(
         self, claim: Claim, true: TrueEvent, offset: Offset
@@ -222,7 +255,22 @@ class Judge:
         return [_Frame(each, math.nan, math.nan) for each in offsets]
 
 
+def _moved_on(antenna: Antenna, share: float) -> Antenna:
+    x, y, z = (a + share * (b - a) for a, b in zip(antenna.start, antenna.end, strict=True))
+    return antenna._replace(start=(x, y, z))
+
+
+def _within_cone(nadir: Array, cone: float, miss: Array) -> Array:
+    """Directions all over it, by column. The first bearing is that of `miss`, where it is worst."""
+    across = cross(nadir, miss)
+    if not across @ across > 0:
+        across = cross(nadir, np.eye(3)[np.abs(nadir).argmin()])
+    axes = np.array([nadir, cross(across := unit(across), nadir), across]).T
+    angles = min(cone, math.pi) * _OUTWARDS
+    sines = np.sin(angles)
+    return np.asarray(axes @ [np.cos(angles), sines * np.cos(_BEARINGS), sines * np.sin(_BEARINGS)])
+
+
 def time_to_alert(scenario: Scenario, fault: Fault) -> float:
-    large_push = fault.kind in ("push", "impulse") and excess(scenario, fault)
-    slow = scenario.field.earth and large_push
+    slow = scenario.field.earth and fault.kind in _SLOW_TO_SHOW and excess(scenario, fault)
     return (TIME_TO_ALERT_OF_LARGE_PUSH if slow else TIME_TO_ALERT) * scenario.period

@@ -8,12 +8,25 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from groundless_sim.formats.scenario import Scenario, mean_radius
-from groundless_sim.formats.scenario_faults import Fault
+from groundless_sim.formats.scenario_faults import (
+    ANTENNA,
+    OF_RADIOS,
+    RECEIVE_DELAY,
+    SEND_DELAY,
+    Fault,
+)
 
 _EARTH_PUSH, _SI_PUSH, _PUSH_OF_GRAVITY = 2e-4, 1e-2, 0.02
 _STEP_OF_RADIUS = 1e-5
 _CLOCK_RATE = 1e-9
 _FIELD_CHANGE = 1e-2
+_ANTENNA_SHIFT = 10.0
+# A bound allows for a radio's fault only where it is told of such an error, by one of these keys.
+_TOLD_BY = {
+    SEND_DELAY: ("send_delay", "delay_drift"),
+    RECEIVE_DELAY: ("delay", "delay_drift"),
+    ANTENNA: ("antenna_error",),
+}
 
 
 class Excess(NamedTuple):
@@ -31,19 +44,33 @@ def outside_limits(scenario: Scenario) -> list[Excess]:
 
 
 def excess(scenario: Scenario, fault: Fault) -> str | None:
-    """An impulse is a push of no duration, and so is above any limit on a push."""
+    """An impulse is a push of no duration, and so is above any limit on a push.
+
+    A delay that runs away is held to the limit of a jump, at the furthest that it gets.
+    """
     if not (found := _limit(scenario, fault.kind)):
         return None
+    if fault.kind in OF_RADIOS:
+        told, keys = scenario.told_links(fault.who[0]), _TOLD_BY[fault.kind]
+        if not any(getattr(told, key) for key in keys):
+            untold = " or ".join(f"links.{key}" for key in keys)
+            return f"{fault.describe(scenario.in_si)}, which no bound allows for without {untold}"
     key, limit = found
-    size = math.hypot(fault.size, *fault.vector)
+    run = fault.rate * (min(fault.end, scenario.duration) - fault.start)
+    size = math.hypot(max(abs(fault.size), abs(fault.size + run)), *fault.vector, *fault.offset)
     if size <= (0 if fault.kind == "impulse" else limit):
         return None
     measure = replace(fault, kind="push") if fault.kind == "impulse" else fault
     stated = measure.quantity(limit, scenario.in_si)
-    return f"{fault.describe(scenario.in_si)}, which is above {key} ({stated})"
+    verb = "takes it" if fault.rate else "is"
+    return f"{fault.describe(scenario.in_si)}, which {verb} above {key} ({stated})"
 
 
 def _limit(scenario: Scenario, kind: str) -> tuple[str, float] | None:
+    if kind == ANTENNA:
+        return "the limit of a shift", _ANTENNA_SHIFT
+    if kind in (SEND_DELAY, RECEIVE_DELAY):
+        kind = "clock_step"
     field, orbits = scenario.field, scenario.satellites.values()
     c, radius = float(field.c), sum(mean_radius(field, orbit) for orbit in orbits) / len(orbits)
     push = _PUSH_OF_GRAVITY * (field.float_alpha or 0) * c**2 / (2 * radius**2)

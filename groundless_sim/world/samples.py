@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from groundless_sim.formats.scenario import Scenario
-from groundless_sim.formats.scenario_faults import ABSENCES, DELAY
+from groundless_sim.formats.scenario_faults import ABSENCES, DELAY, SEND_DELAY
 from groundless_sim.world.metric import Array, Metric
 from groundless_sim.world.rotation import Rotation
 from groundless_sim.world.signals import seen
 from groundless_sim.world.streams import Purpose, stream
+from groundless_sim.world.transceivers import Transceiver
 from groundless_sim.world.vectors import dot, norm
 from groundless_sim.world.weather import Weather
 from groundless_sim.world.worldline import Worldline
@@ -53,10 +54,11 @@ class Sampler:
         scenario: Scenario,
         user: int,
         worldlines: Mapping[int, Worldline],
+        radios: Mapping[int, Transceiver],
         seed: int,
         rotation: Rotation | None,
     ) -> None:
-        self._rotation = rotation
+        self._rotation, self._senders = rotation, radios
         self._scenario, self._user, self._worldlines = scenario, user, worldlines
         self._own, radio = worldlines[user], scenario.radio(user)
         self.interval = radio.sample_interval or scenario.period
@@ -115,6 +117,7 @@ class Sampler:
         sender, times = self._worldlines[satellite], outlook.times
         flight, lag, hidden = seen(metric, times, outlook.position, sender, self._own.grounded)
         gain, sigma = outlook.lag - flight - lag, np.full(len(times), self._noise)
+        gain -= self._senders[satellite].end(SEND_DELAY, times - flight, outlook.position).delay
         if self._own.grounded:
             ray = sender.at(times - flight).position - outlook.position
             sine = dot(ray, outlook.zenith) / norm(ray)

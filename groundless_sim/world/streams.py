@@ -15,6 +15,11 @@ class Purpose(IntEnum):
     GUESS = 5
     WEATHER = 6
     SAMPLES = 7
+    SEND_DELAY = 20
+    RADIO = 21
+    LOSS = 22
+    TAILS = 23
+    PAIR = 24
 
 
 def stream(seed: int, purpose: Purpose, *numbers: int) -> np.random.Generator:

@@ -5,7 +5,7 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from operator import attrgetter
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,8 @@ from groundless_sim.world.metric import Array, Metric
 from groundless_sim.world.samples import Sampler, Sampling
 from groundless_sim.world.schedules import EVERYBODY, ContactPlan, Due, FreeRunning
 from groundless_sim.world.signals import cross
-from groundless_sim.world.stamps import Stamps
+from groundless_sim.world.stamps import Passages, Stamps
+from groundless_sim.world.transceivers import Transceiver
 from groundless_sim.world.worldline import Worldline
 from protocol.readings import PER_SECOND, Reading, to_seconds
 
@@ -30,7 +31,10 @@ _time = attrgetter("time")
 
 
 class Emission(NamedTuple):
-    """Under a contact plan the signal goes to `partner` alone, or with None to no satellite."""
+    """Under a contact plan the signal goes to `partner` alone, or with None to no satellite.
+
+    One that only listens overhears it all the same.
+    """
 
     time: float
     satellite: int
@@ -78,6 +82,21 @@ class _Ticks(NamedTuple):
         return _Ticks._make(row[..., which] for row in self)
 
 
+class _Leads(NamedTuple):
+    """By column, what makes the exact reading of an arrival from that of its departure."""
+
+    counts: NDArray[np.object_]
+    gains: Array
+    is_heard: NDArray[np.bool_]
+
+
+_Columns = TypeVar("_Columns", _Ticks, _Leads, Passages)
+
+
+def _joined(parts: Sequence[_Columns]) -> _Columns:
+    return type(parts[0])(*(np.concatenate(rows, axis=-1) for rows in zip(*parts, strict=True)))
+
+
 class Timeline:
     """Iterate it once. A worldline whose id is negative is a user's, who hears every satellite."""
 
@@ -85,16 +104,20 @@ class Timeline:
         self,
         scenario: Scenario,
         worldlines: Mapping[int, Worldline],
+        radios: Mapping[int, Transceiver],
         seed: int,
         samplers: Sequence[Sampler] = (),
     ) -> None:
         self._scenario, self._worldlines, self._samplers = scenario, worldlines, samplers
-        self._stamps, paired = Stamps(scenario, seed), scenario.contacts == "pairs"
+        self._stamps, paired = Stamps(scenario, seed, radios), scenario.contacts == "pairs"
         self._schedule = (
-            ContactPlan(scenario, worldlines, seed) if paired else FreeRunning(scenario, worldlines)
+            ContactPlan(scenario, worldlines, radios, seed)
+            if paired
+            else FreeRunning(scenario, worldlines)
         )
         satellites = len(scenario.satellites)
-        hearers = len(worldlines) - (satellites - 1 if paired else 1)
+        talkers = satellites - len(scenario.hearing.listeners & scenario.satellites.keys())
+        hearers = len(worldlines) - (talkers - 1 if paired else 1)
         samples = sum(scenario.period / sampler.interval for sampler in samplers)
         periods = _SIGNALS_PER_CHUNK // (satellites * hearers)
         self._chunk = scenario.period * min(max(periods, 20), _MAX_PERIODS_PER_CHUNK)
@@ -110,8 +133,7 @@ class Timeline:
         start = 0.0
         while start < scenario.duration:
             end = min(start + self._chunk, changes[bisect.bisect_right(changes, start)])
-            each = [self._ticks(*pair) for pair in self._schedule.until(end).items()]
-            ticks = _Ticks._make(np.concatenate(rows, axis=-1) for rows in zip(*each, strict=True))
+            ticks = _joined([self._ticks(*pair) for pair in self._schedule.until(end).items()])
             metric = metric_at(scenario, start)
             pending += self._signals(ticks, metric)
             pending += (each for sampler in self._samplers for each in sampler.until(end, metric))
@@ -150,28 +172,48 @@ class Timeline:
             Emission(time, who, self._worldlines[who].epoch + count, None if to < 0 else to)
             for who, to, count, time in rows
         ]
-        for receiver in self._worldlines:
-            aimed = (receiver < 0) | (ticks.partners == receiver) | (ticks.partners == EVERYBODY)
-            incoming = ticks.chosen(aimed & (ticks.senders != receiver))
-            for image in range(self._scenario.images):
-                signals += self._deliveries(incoming, receiver, image, metric)
-        return signals
+        traced = [
+            self._traced(incoming, receiver, image, metric)
+            for receiver, incoming in self._incoming(ticks)
+            for image in range(self._scenario.images)
+        ]
+        passages, leads = zip(*traced, strict=True)
+        return [*signals, *self._deliveries(_joined(passages), _joined(leads))]
 
-    def _deliveries(
+    def _incoming(self, ticks: _Ticks) -> Iterator[tuple[int, _Ticks]]:
+        listeners = self._scenario.hearing.listeners
+        sent = ticks.chosen(~np.isin(ticks.senders, list(listeners)))
+        for receiver in self._worldlines:
+            if receiver < 0:
+                yield receiver, ticks
+            elif receiver in listeners:
+                yield receiver, sent
+            else:
+                aimed = (sent.partners == receiver) | (sent.partners == EVERYBODY)
+                yield receiver, sent.chosen(aimed & (sent.senders != receiver))
+
+    def _traced(
         self, ticks: _Ticks, receiver: int, image: int, metric: Metric
-    ) -> list[Delivery]:
-        lines, epoch = self._worldlines, self._worldlines[receiver].epoch
-        crossings = cross(metric, ticks.times, ticks.positions, lines[receiver], image)
-        arrivals, errors = ticks.times + crossings.flight, np.empty_like(ticks.times)
-        for sender in np.unique(ticks.senders).tolist():
-            own = ticks.senders == sender
-            errors[own] = self._stamps.errors(sender, receiver, image, ticks.times[own])
-        heard = ~crossings.hidden & ~np.isnan(errors) & self._present(receiver, arrivals)
+    ) -> tuple[Passages, _Leads]:
+        line, count = self._worldlines[receiver], len(ticks.times)
+        crossings = cross(metric, ticks.times, ticks.positions, line, image)
+        arrivals = ticks.times + crossings.flight
+        link = ticks.senders, np.full(count, receiver), np.full(count, image)
+        passages = Passages(
+            *link, ticks.times, arrivals, ticks.positions, line.at(arrivals).position
+        )
         # The two counts differ by this. It is small, so a float holds it to an attosecond.
-        gains = (ticks.lags - crossings.lag + crossings.flight + errors) * PER_SECOND
-        columns = (arrivals, ticks.senders, ticks.counts, gains)
+        gains = ticks.lags - crossings.lag + crossings.flight
+        is_heard = ~crossings.hidden & self._present(receiver, arrivals)
+        return passages, _Leads(ticks.counts, gains, is_heard)
+
+    def _deliveries(self, passages: Passages, leads: _Leads) -> list[Delivery]:
+        epochs = {who: line.epoch for who, line in self._worldlines.items()}
+        gains = (leads.gains + self._stamps.errors(passages)) * PER_SECOND
+        columns = (passages.arrivals, *passages[:3], leads.counts, gains)
         rows = zip(*(column.tolist() for column in columns), strict=True)
+        is_heard = (leads.is_heard & ~np.isnan(gains)).tolist()
         return [
-            Delivery(time, who, lines[who].epoch + n, receiver, epoch + n + round(gain), image)
-            for time, who, n, gain in itertools.compress(rows, heard.tolist())
+            Delivery(time, who, epochs[who] + n, to, epochs[to] + n + round(gain), image)
+            for time, who, to, image, n, gain in itertools.compress(rows, is_heard)
         ]

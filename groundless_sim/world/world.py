@@ -18,6 +18,7 @@ from groundless_sim.world.metric import Array
 from groundless_sim.world.samples import Sampler
 from groundless_sim.world.satellites import fly_satellites
 from groundless_sim.world.timeline import Delivery, Happening, Timeline
+from groundless_sim.world.transceivers import fit_out
 from groundless_sim.world.users import fly_users
 from groundless_sim.world.vectors import dot
 from protocol.errors import InputError
@@ -57,6 +58,7 @@ class World:
         self._given = read_ephemerides(scenario)
         self.scenario = scenario = _with_real_faults(scenario, self._given)
         self._satellites = fly_satellites(scenario, self.seed, sky, self._given)
+        self._radios = fit_out(scenario, self.seed, sky, self._satellites)
         users = fly_users(scenario, self.seed, sky, self._satellites)
         self.users, self._worldlines = list(users), self._satellites | users
 
@@ -67,18 +69,20 @@ class World:
     def timeline(self, with_users: bool = True) -> Iterator[Happening]:
         """In 3+1 each user's radio takes samples too."""
         if not with_users:
-            return iter(Timeline(self.scenario, self._satellites, self.seed))
+            return iter(Timeline(self.scenario, self._satellites, self._radios, self.seed))
         samplers = [
             self.sampler(user) for user in self.users if self.scenario.field.dimensions == 3
         ]
-        return iter(Timeline(self.scenario, self._worldlines, self.seed, samplers))
+        return iter(Timeline(self.scenario, self._worldlines, self._radios, self.seed, samplers))
 
     def announcements(self, satellite: int, time: float) -> list[Burn]:
         """What the satellite is told of its own burns, just before a tick at that time."""
         return announcements(self.scenario, satellite, self._satellites[satellite], time)
 
     def sampler(self, user: int) -> Sampler:
-        return Sampler(self.scenario, user, self._worldlines, self.seed, self.rotation)
+        return Sampler(
+            self.scenario, user, self._worldlines, self._radios, self.seed, self.rotation
+        )
 
     def links(self) -> Iterator[Link]:
         """The flight's link log: each signal that a satellite heard, in order of arrival."""
@@ -101,6 +105,10 @@ class World:
         if not events:
             raise LookupError(f"the clock of {body} never read {to_text(reading)} in this flight")
         return events
+
+    def departure(self, satellite: int, time: float, directions: Array) -> tuple[Array, Array]:
+        """Its antenna from its centre of mass, and how late signals leave in some directions."""
+        return self._radios[satellite].departure(time, directions)
 
     def track(self, body: int, times: Array) -> Array:
         """x, y and z, by row, at some times of the flight."""

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from decimal import Decimal
 
+from groundless_sim.formats.scenario import with_ideal_radios
 from groundless_sim.scenarios import load
 from groundless_sim.world.timeline import Delivery
 from groundless_sim.world.world import World
@@ -25,7 +26,8 @@ def happenings(scenario, kind=Delivery, seed=0):
     return [each for each in World(scenario, seed).timeline() if isinstance(each, kind)]
 
 
-def real_earth(*faults, name="galileo", satellites=(0, 1, 8, 9, 16, 17), **changes):
-    """A few of a packaged constellation's satellites, by default for half an hour."""
-    chosen = {who: load(name).satellites[who] for who in satellites}
-    return altered(name, *faults, satellites=chosen, **{"duration": 1800} | changes)
+def real_earth(*faults, name="galileo", satellites=(0, 1, 8, 9, 16, 17), ideal=True, **changes):
+    """A few of a packaged constellation, by default with ideal radios and for half an hour."""
+    whole = with_ideal_radios(load(name)) if ideal else load(name)
+    chosen = {who: whole.satellites[who] for who in satellites}
+    return replace(whole, faults=faults, satellites=chosen, **{"duration": 1800} | changes)

@@ -17,7 +17,7 @@ from groundless_sim.world.world import World
 from hil_tests.support.scenarios import altered, real_earth
 from protocol.files.config import IntegritySettings
 from protocol.readings import to_reading
-from protocol.wire.messages import Datum, Forecast, Mark, Position, RangeBound, Ties
+from protocol.wire.messages import Antenna, Datum, Forecast, Mark, Position, RangeBound, Ties
 
 C = 299792458
 FAULTS = Path(__file__).parents[1] / "data" / "faults"
@@ -242,3 +242,73 @@ def test_a_fault_above_its_limit_is_named_with_both_sizes_and_their_units():
 def test_the_limits_are_the_documented_defaults(name, kind, key, limit):
     within, beyond = (Fault(kind, 10, satellite=0, **{key: -k * limit}) for k in (0.99, 1.01))
     assert [excess.fault for excess in outside_limits(altered(name, within, beyond))] == [beyond]
+
+
+def fitted(*faults, antenna=(0, 0, 1.5)):
+    scenario = real_earth(*faults, satellites=range(3), duration=700)
+    states = {who: replace(each, antenna=antenna) for who, each in scenario.satellites.items()}
+    return World(replace(scenario, satellites=states))
+
+
+def with_antenna(claim, depth, margin=0.0, limit=0.1):
+    """It says that its antenna is so far towards the Earth."""
+    place = np.array([claim.x, claim.y, claim.z])
+    offset = tuple(-depth * place / np.linalg.norm(place))
+    antenna = Antenna(offset, offset, margin)
+    return replace(claim, antenna=antenna, range_bound=RangeBound(limit, 0.2))
+
+
+def test_a_position_is_of_the_centre_of_mass_and_its_ranges_are_to_the_antenna():
+    world = fitted()
+    judge, claim = Judge(world), position(world, 500, TURN)
+    assert judge.verdict(2, claim).error < 1e-6
+    assert judge.verdict(2, claim).antenna_exceeded
+    outcomes = [judge.verdict(2, with_antenna(claim, depth))[-2:] for depth in (1.45, 1.3, 0.4)]
+    assert outcomes == [(False, False), (True, False), (True, True)]
+    assert not judge.verdict(2, with_antenna(claim, 0.4, margin=0.2, limit=1.2)).misleading
+
+
+def test_a_send_delay_counts_against_the_range_bound_and_the_margin():
+    scenario = replace(fitted().scenario, radio_errors=(("send_delay", 1e-8),))
+    world, prompt = World(scenario), fitted()
+    late, early = (next(k for k in each.links() if k.sender == 2) for each in (world, prompt))
+    metres = C * (late.received - early.received) / 1e18
+    judge, claim = Judge(world), replace(position(world, 500), bound=0.0)
+    for share, is_beyond in ((0.99, True), (1.01, False)):
+        allowed = share * abs(metres)
+        verdict = judge.verdict(2, with_antenna(claim, 1.5, allowed, allowed))
+        assert verdict[-2:] == (is_beyond, is_beyond)
+    # A signal that leaves late is as one from further away.
+    assert not judge.verdict(2, with_antenna(claim, 1.5 - metres, 100, 0.03 * abs(metres)))[-2]
+
+
+def test_a_radios_fault_voids_its_range_bound_and_after_the_time_to_alert_not_its_margin():
+    world = fitted(Fault("antenna", 300, satellite=2, offset=(0, 0, 3.0)))
+    world = World(replace(world.scenario, radio_errors=(("antenna_error", 1e-6),)))
+    judge = Judge(world)
+    assert judge.verdict(2, with_antenna(position(world, 350), 1.5)).excused
+    assert judge.verdict(2, with_antenna(position(world, 370), 1.5)).misleading
+    assert not judge.verdict(2, with_antenna(position(world, 370), 1.5, margin=2.1)).misleading
+
+
+def test_a_storm_excuses_nothing():
+    world = World(real_earth(Fault("storm", 490, size=300), satellites=range(3), duration=700))
+    claim = position(world, 500)
+    assert Judge(world).verdict(2, replace(claim, x=claim.x + 2)).misleading
+
+
+def test_a_radios_fault_is_within_the_limits_only_if_such_an_error_is_told_of():
+    shift, far = (Fault("antenna", 0, satellite=0, offset=(0, size, 0)) for size in (9.9, 10.1))
+    jump, late = (
+        Fault(kind, 0, satellite=0, size=1e-7) for kind in ("receive_delay", "send_delay")
+    )
+    creep, runaway = (Fault("send_delay", 800, satellite=0, rate=rate) for rate in (9e-10, 2e-9))
+    untold = real_earth(shift, far, jump, late, creep, runaway)
+    told = replace(untold, radio_errors=(("antenna_error", 0.01), ("send_delay", 1e-10)))
+    assert [each.fault for each in outside_limits(untold)] == [shift, far, late, creep, runaway]
+    assert [each.text for each in outside_limits(told)] == [
+        "the antenna of satellite 0 is 10.1 m out of place, which is above the limit of a shift"
+        " (10 m)",
+        "the send delay of satellite 0 runs away at 2e-09 s/s, which takes it above max_clock_step"
+        " (9.87e-07 s)",
+    ]

@@ -109,8 +109,23 @@ PUSH = FAULT + 'kind = "push"\nsatellite = 1\ncross_track = 1e-4\n'
     [
         (EARTH + PUSH, r"fault\[0\]\.cross_track: needs dimensions = 3"),
         (EARTH + "[user]\nlatitude_deg = 5", r"user\.latitude_deg: is for the real Earth"),
-        (TILTED + "[truth]\nclock_noise = 1e-12", r"truth\.clock_noise: is for the real Earth"),
-        (TILTED + "[clocks]", "clocks: is for the real Earth"),
+        (TILTED + "[truth]\nsend_delay = 1e-9", r"truth\.send_delay: is for the real Earth"),
+        (TILTED + "[guess]", "guess: is for real clocks"),
+        (TILTED + "[clocks]\nnoise = 1e-12\n[onboard]\nwithhold = ['orbits']", "onboard.*guesses"),
+        (
+            TILTED.replace("[links]", "[links]\nfield_of_view_deg = 60"),
+            r"links\.field_of_view_deg: is for the real Earth",
+        ),
+        (TILTED + FAULT + "kind = 'storm'\nsize = 200", r"fault\[0\]\.kind: is for the real Earth"),
+        (GALILEO + FAULT + "kind = 'storm'\nsize = 401", r"fault\[0\]\.size: must be at most 400"),
+        (GALILEO + FAULT + "kind = 'send_delay'\nsatellite = 1", r"fault\[0\]: .*needs a size"),
+        (GALILEO + FAULT + "kind = 'antenna'\nsatellite = 1", r"fault\[0\]\.offset: is missing"),
+        (GALILEO + "[truth]\nbiased_pairs = 0.1", r"truth\.biased_pairs: needs pair_bias"),
+        (GALILEO + "[truth]\nnoise_freedom = 2", r"truth\.noise_freedom: must be above 2"),
+        (
+            EARTH.replace("[[satellite]]", "[[satellite]]\nlistens = true", 1),
+            "satellite: at least 3",
+        ),
         (TILTED + "[truth]\nlink_noise = -1", r"truth\.link_noise: must be at least 0"),
         (GALILEO + "[truth]\norbits = 'a.sp3'", r"truth\.orbits: must be a list"),
         (GALILEO + "[onboard]\nguess_error = 0.01", r"onboard\.guess_error: .*\[guess\]"),
@@ -133,6 +148,29 @@ def test_a_push_across_the_track_reads_back_and_every_size_has_its_unit():
     assert "0.0001 length units per time unit² across" in push.describe(si=False)
 
 
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ("kind = 'storm'\nsize = 300", "a magnetic storm raises Ap to 300"),
+        ("kind = 'antenna'\nsatellite = 1\noffset = [3, 0, 4]", "is 5 m out of place"),
+        ("kind = 'send_delay'\nsatellite = 1\nrate = 1e-12", "1 runs away at 1e-12 s/s"),
+        ("kind = 'receive_delay'\nsatellite = 1\nsize = 1e-9", "1 jumps by 1e-09 s"),
+    ],
+)
+def test_the_faults_of_radios_and_of_the_air_read_back_and_are_described(keys, words):
+    (fault,) = read(GALILEO + FAULT + keys).faults
+    assert read(GALILEO + fault_text(fault)).faults == (fault,)
+    assert fault.describe(si=True).endswith(words)
+
+
+def test_real_clocks_at_a_black_hole_are_told_with_a_guess_that_covers_the_errors():
+    hole = read(packaged()["tilted-hole"].read_text() + "[clocks]\nnoise = 1e-9")
+    config = World(replace(hole, duration=20)).configs()[0]
+    farthest = max(float(orbit.apoapsis) for orbit in hole.satellites.values())
+    assert (config.clocks.noise, config.clocks.floor) == (1e-9, 0)
+    assert config.guess.position == pytest.approx(3 * hole.guess_error * farthest)
+
+
 def test_contacts_are_in_pairs_round_the_real_earth_and_past_twelve_satellites():
     orbit = "[[satellite]]" + TILTED.split("[[satellite]]")[1]
     texts = (TILTED + 6 * orbit, TILTED + 7 * orbit, GALILEO)
@@ -141,11 +179,15 @@ def test_contacts_are_in_pairs_round_the_real_earth_and_past_twelve_satellites()
 
 def test_the_truth_is_as_told_unless_the_scenario_says_otherwise():
     told = read(GALILEO + "clock_noise = 4e-12")
-    assert (told.true_noise, told.true_delay, told.true_clock_floor) == (1e-10, 1e-9, 5e-14)
+    assert (told.true_noise, told.true_links(0).delay, told.true_clock_floor) == (
+        1e-10,
+        1e-9,
+        5e-14,
+    )
     assert (told.true_clock_noise(0), told.true_clock_noise(23)) == (1e-12, 4e-12)
     keys = "link_noise = 1\nlink_delay = 0\nclock_noise = 2e-9\nclock_floor = 0"
     true = read(f"{GALILEO}true_clock_noise = 3e-9\n[truth]\n{keys}")
-    assert (true.true_noise, true.true_delay, true.true_clock_floor) == (1, 0, 0)
+    assert (true.true_noise, true.true_links(0).delay, true.true_clock_floor) == (1, 0, 0)
     assert (true.true_clock_noise(0), true.true_clock_noise(23)) == (2e-9, 3e-9)
 
 
