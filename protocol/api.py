@@ -7,6 +7,7 @@ from protocol.files.public_keys import read_public_keys
 from protocol.readings import Reading, to_reading, to_seconds
 from protocol.wire.codec import Decoder, encode
 from protocol.wire.messages import (
+    Antenna,
     Arrival,
     Burn,
     Datum,
@@ -26,6 +27,7 @@ from protocol.wire.messages import (
 )
 
 __all__ = [
+    "Antenna",
     "Arrival",
     "Burn",
     "Config",

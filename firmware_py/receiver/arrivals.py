@@ -3,6 +3,7 @@
 Broadcasts arrive at different moments while the user moves, so each window is interpolated twice.
 First comes the satellite's clock reading as a function of the user's. That holds all of the user's
 motion, and none of the broadcasts' errors. Then comes the satellite's event at that reading.
+Its antenna is added last, because a satellite may turn far less smoothly than it orbits.
 """
 
 import math
@@ -17,6 +18,7 @@ from firmware_py.receiver.results import NoFixError
 from firmware_py.receiver.selection import Selection
 from firmware_py.receiver.tracks import SIDE, Window, dimensions_of
 from protocol.readings import Reading, to_seconds
+from protocol.wire.antennas import longest_offset
 from protocol.wire.messages import Datum
 
 _PERIODS_TO_ALERT = 2
@@ -52,11 +54,13 @@ def interpolated(epoch: Reading, chosen: Selection, noise: float) -> Emissions:
     start = [to_seconds(w.middle.t + epoch - w.heard[-SIDE].arrival - reference.t) for w in windows]
     timing_error = reading.error * fastest(reference.alpha / reference.c, length(place).min(axis=1))
     expected_error = bound[:, SIDE] + stamp_errors[:, SIDE]
+    gains = zip(windows, reading.value[:, 0].tolist(), strict=True)
+    antennas = np.array([_antenna(epoch, *each) for each in gains]) / reference.c
     emissions = Emissions.within(
         satellite=np.array([window.middle.sender for window in windows]),
         t=start + reading.value[:, 0] + event.value[:, 0],
-        place=centre + event.value[:, 1:],
-        error=event.error + timing_error + ROUND_OFF * length(centre),
+        place=centre + event.value[:, 1:] + antennas[:, 1 : 1 + centre.shape[1]],
+        error=event.error + antennas[:, 0] + timing_error + ROUND_OFF * length(centre),
     )
     # Smooth data repay a higher order, so they never prefer a straight line.
     is_rough = (reading.half_width == 1) & (timing_error > _TOLERATED * expected_error)
@@ -64,6 +68,18 @@ def interpolated(epoch: Reading, chosen: Selection, noise: float) -> Emissions:
         rough = ", ".join(map(str, emissions.satellite[is_rough]))
         raise NoFixError("rough-motion", f"the arrivals from satellite {rough} do not run smoothly")
     return emissions.only(~is_rough)
+
+
+def _antenna(epoch: Reading, window: Window, gain: float) -> tuple[float, ...]:
+    """Its margin and then its offset, by the last broadcast before `epoch`. See `_rows`."""
+    (_, position), (middle_arrival, middle) = window.heard[-SIDE - 1], window.heard[-SIDE]
+    if not (antenna := position.antenna):
+        return 0.0, 0.0, 0.0, 0.0
+    elapsed = to_seconds(middle.clock - position.clock + epoch - middle_arrival) + gain
+    if not (position.forecast and elapsed <= position.forecast.span):
+        return antenna.margin + longest_offset(antenna), 0.0, 0.0, 0.0
+    share, ends = elapsed / position.forecast.span, zip(antenna.start, antenna.end, strict=True)
+    return antenna.margin, *(start + share * (end - start) for start, end in ends)
 
 
 def _rows(epoch: Reading, window: Window, slips: Mapping[Datum, Slip]) -> list[list[float]]:

@@ -1,4 +1,4 @@
-"""Emissions from a sample: each satellite's forecast, at the reading that is arriving from it."""
+"""Emissions from a sample: where each satellite's antenna was at the reading that is arriving."""
 
 from collections.abc import Mapping
 
@@ -9,6 +9,7 @@ from firmware_py.receiver.emissions import ROUND_OFF, Emissions, fastest, length
 from firmware_py.receiver.selection import Selection
 from firmware_py.receiver.tracks import dimensions_of
 from protocol.readings import Reading, to_seconds
+from protocol.wire.antennas import at_antenna
 from protocol.wire.messages import Position, Reception
 
 
@@ -35,7 +36,7 @@ def sampled(
     Also gives, where the radio measured a rate, how fast each event moves by the user's clock.
     """
     reference, datums = chosen.reference, list(chosen.slips)
-    positions = [window.middle for window in chosen.windows]
+    positions = [at_antenna(window.middle) for window in chosen.windows]
     heard = [receptions[position.sender] for position in positions]
     told = [forecast_at(p, each.reading) for p, each in zip(positions, heard, strict=True)]
     events, rates, bounds = map(np.array, zip(*told, strict=True))

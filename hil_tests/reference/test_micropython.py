@@ -14,6 +14,7 @@ import msgpack
 import pytest
 
 from hil_tests.support.wire import (
+    ANTENNA_POSITION,
     EARTH_POSITION,
     HALT,
     KEY,
@@ -105,7 +106,7 @@ def test_it_reads_broadcasts_in_3_plus_1_signed_or_not(decode):
     signed = Signer(KEY).sign(EARTH_POSITION)
     messages = [*SPATIAL_MESSAGES.values(), *USER_MESSAGES.values(), Arrival(5, signed)]
     stream = b"".join(map(encode, messages)) + signed + Signer(KEY).sign(HALT)
-    assert len(broadcasts_in(stream)) == 6
+    assert len(broadcasts_in(stream)) == 7
     assert list(map(in_floats, decode(stream))) == broadcasts_in(stream)
 
 
@@ -114,20 +115,26 @@ def test_it_refuses_the_same_nonsense_in_3_plus_1(decode):
     forecasts = [one, [], one], [one, 13 * [term], one], [one, [term[:3]], one], 3 * [one]
     fields = [{"forecast": each} for each in forecasts] + [{"ties": [one]}, {"earth": {}}]
     fields += [{"range_bound": [one]}, {"range_bound": [[-1, 0], one]}]
+    fields += [{"antenna": [term, term, one]}, {"tight": [one, [-1, 0], one]}]
     stream = b"".join(altered(EARTH_POSITION, **each) for each in fields)
     assert decode(stream) == broadcasts_in(stream) == []
 
 
-def test_it_follows_a_forecast_in_integers(micropython):
+@pytest.mark.parametrize(
+    ("position", "antenna"),
+    [(EARTH_POSITION, (0, 0, 0, 0, 0)), (ANTENNA_POSITION, (0, 0.25, 0.125, 0.625, 0.0625))],
+)
+def test_it_follows_a_forecast_to_the_antenna_in_integers(micropython, position, antenna):
     script = """
 from broadcasts import Decoder, UNITS, event_at
 position = Decoder().feed(open("stream", "rb").read())[0]
 for seconds in (-1, 3, 8):
     print(event_at(position, position["clock"] + seconds * UNITS // 2))
 """
-    early, half_way, late = map(ast.literal_eval, micropython(script, encode(EARTH_POSITION)))
+    early, half_way, late = map(ast.literal_eval, micropython(script, encode(position)))
     x, y = 23303058.9375 + 3107.25 / 2 - 1.125 / 4, -1234567.125 - 10557.75 / 2 + 0.375 / 4
     expected = [3601.5 + 2.0**-33, x, y, -7654321.5 + 336.5 / 2, 0.375]
+    expected = [centre + offset for centre, offset in zip(expected, antenna, strict=True)]
     assert (early, [each / 10**18 for each in half_way], late) == (None, expected, None)
 
 

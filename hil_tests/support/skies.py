@@ -13,7 +13,7 @@ from firmware_py.api import Fix, Receiver
 from groundless_sim.api import USER, Delivery, Sampling, World, load
 from groundless_sim.benchmark.faultless import Faultless
 from groundless_sim.formats.scenario_users import Site
-from protocol.api import Arrival, Sample, encode
+from protocol.api import Antenna, Arrival, Sample, encode
 from protocol.files.constellation import Elements
 from protocol.readings import to_reading, to_seconds
 
@@ -49,6 +49,17 @@ def moved(position, error):
     late, *aside = map(float, error)
     x, y, z = np.add([position.x, position.y, position.z], aside).tolist()
     return replace(position, t=position.t + to_reading(late / position.c), x=x, y=y, z=z)
+
+
+def off_centre(position, margin=0.0, size=1.0):
+    """The same antenna, on a satellite whose centre is about `size` away, and drifting."""
+    first, rate = size * np.random.default_rng(position.sender).normal(0, [[1], [0.003]], (2, 3))
+    span, (linear, *higher), _ = position.forecast
+    start = first + rate * to_seconds(position.t)
+    antenna = Antenna(tuple(start.tolist()), tuple((start + rate * span).tolist()), margin)
+    linear = tuple((linear - np.append(0, rate * span)).tolist())
+    forecast = position.forecast._replace(terms=(linear, *higher))
+    return replace(moved(position, [0, *-start]), forecast=forecast, antenna=antenna)
 
 
 class Sky:

@@ -13,6 +13,7 @@ from protocol.wire.frames import to_frame
 from protocol.wire.messages import (
     MAX_ID,
     MAX_LINKS,
+    Antenna,
     Arrival,
     Burn,
     Datum,
@@ -112,11 +113,13 @@ EARTH_POSITION = replace(
     earth=ROTATION,
     range_bound=RangeBound(0.125, 0.25),
 )
+ANTENNA_POSITION = replace(EARTH_POSITION, antenna=Antenna((0.5, -0.5, 0.25), (0, 0.75, 1), 2**-4))
 USER_MESSAGES = {
     "sample": Sample(NOW, (Reception(1, NOW - 10**17, 2.0**-32, -(2.0**-20)), Reception(5, NOW))),
     "earthrotation": ROTATION,
     "position on the real Earth": EARTH_POSITION,
     "burn": Burn(1, NOW, NOW + to_reading(120)),
+    "position with an antenna": ANTENNA_POSITION,
 }
 
 

@@ -9,6 +9,7 @@ import msgpack
 import pytest
 
 from hil_tests.support.wire import (
+    ANTENNA_POSITION,
     DATA,
     HALT,
     KEY,
@@ -24,8 +25,9 @@ from hil_tests.support.wire import (
     USER_MESSAGES,
     frame_of,
     golden,
+    in_floats,
 )
-from protocol.api import Arrival, Decoder, Forecast, Ties, encode
+from protocol.api import Antenna, Arrival, Decoder, Forecast, Ties, encode
 from protocol.wire.codec import to_body
 from protocol.wire.describe import describe_frame
 from protocol.wire.seal import Sealer
@@ -97,6 +99,32 @@ def test_a_released_decoder_passes_over_a_position_in_3_plus_1():
         assert len(list(released().feed(stream))) == taken
 
 
+def test_a_released_decoder_is_sent_bounds_that_cover_the_antenna_which_it_ignores():
+    released = runpy.run_path(str(DATA / "released/1703df2/examples/broadcasts.py"))["Decoder"]
+    (read,) = map(in_floats, released().feed(encode(ANTENNA_POSITION)))
+    # The offset is at most 1.25 long, and the margin is 0.0625. The range bound has that already.
+    assert (read["x"], read["y"], read["z"]) == (23303058.9375, -1234567.125, -7654321.5)
+    assert (read["bound"], read["forecast"][2]) == (0.25 + 1.3125, 0.5 + 1.3125)
+    assert read["range_bound"] == [0.125 + 1.25, 0.25]
+
+
+@pytest.mark.parametrize("lacks", [(), ("range_bound",), ("range_bound", "forecast")])
+def test_the_bounds_beside_an_antenna_come_back_to_the_bit(lacks):
+    antenna = Antenna((0.1, -0.2, 1e3 / 3), (0.3, 0.7, 1e3 / 7), 0.01)
+    position = replace(ANTENNA_POSITION, bound=0.1 + 0.2, antenna=antenna, **dict.fromkeys(lacks))
+    assert Decoder().feed(encode(position)) == [position]
+
+
+@pytest.mark.parametrize("key", ["antenna", "tight"])
+def test_the_bounds_stay_wide_unless_both_the_antenna_and_the_tight_ones_come(key):
+    body = msgpack.unpackb(to_body(ANTENNA_POSITION))
+    assert body["antenna"] == [[[1, -1], [-1, -1], [1, -2]], [ZERO, [3, -2], ONE], [1, -4]]
+    assert body["tight"] == [[0, 25 * 10**16], [0, 5 * 10**17], [1, -3]]
+    del body[key]
+    (position,) = Decoder().feed(frame_of(body, b"\x02\x00"))
+    assert (position.bound, position.range_bound.limit) == (1.5625, 1.375)
+
+
 def test_a_seal_covers_the_version():
     packet = Sealer(KEY, {}).seal(SPATIAL_SIGNAL)
     (decoded,) = Decoder().feed_frames(packet)
@@ -121,6 +149,9 @@ def test_a_seal_covers_the_version():
         {"forecast": [ONE, [TERM] * 13, ONE]},
         {"forecast": [ONE, [TERM[:3]], ONE]},
         {"forecast": [ONE, [TERM], [-1, 0]]},
+        {"antenna": [TERM[1:], TERM, ONE]},
+        {"antenna": [TERM[1:], TERM[1:], [-1, 0]]},
+        {"tight": [ONE, [-1, 0], ONE]},
     ],
 )
 def test_a_position_in_3_plus_1_that_makes_no_sense_is_dropped_and_counted(fields):

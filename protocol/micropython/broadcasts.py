@@ -23,6 +23,7 @@ _SIGNATURE_BYTES = 72
 # tuple is an array with an item of each kind, and a list is [the items' kind, fewest, most].
 _ID = range(256)
 _TIES = ("size", "size")
+_OFFSET = ("real", "real", "real")
 _MARK = (_ID, "fixed", "fixed", "real", "real", "real")
 _RECORDS: "dict[str, tuple[tuple[str, object, object], ...]]" = {
     "arrival": (("clock", "fixed", _REQUIRED), ("payload", "binary", _REQUIRED)),
@@ -52,6 +53,8 @@ _RECORDS: "dict[str, tuple[tuple[str, object, object], ...]]" = {
         ("forecast", ("positive", [("real",) * 4, 1, 12], "bound"), _OPTIONAL),
         ("earth", "earth", _OPTIONAL),
         ("range_bound", ("size", "size"), _OPTIONAL),
+        ("antenna", (_OFFSET, _OFFSET, "size"), _OPTIONAL),
+        ("tight", ("bound", "bound", "size"), _OPTIONAL),
     ),
     "earth": (
         ("epoch", "fixed", _REQUIRED),
@@ -116,7 +119,7 @@ def to_text(units: int) -> str:
 def event_at(position: dict[str, object], reading: int) -> list[int] | None:
     """t, x, y, z and the bound when the sender's clock shows `reading`, by the position's forecast.
 
-    None if it has no forecast that covers that reading.
+    They are of its antenna, to which users range. None if no forecast covers that reading.
     """
     fields: Any = position
     if "forecast" not in fields:
@@ -132,6 +135,12 @@ def event_at(position: dict[str, object], reading: int) -> list[int] | None:
             rest = (rest + _units(term[axis])) * elapsed // whole
         event[axis] += rest
     event.append(fields["bound"] - (fields["bound"] - last_bound) * elapsed // whole)
+    if "antenna" in fields:
+        start, end, margin = fields["antenna"]
+        for axis in range(3):
+            first, last = _units(start[axis]), _units(end[axis])
+            event[1 + axis] += first + (last - first) * elapsed // whole
+        event[4] += _units(margin) + 1  # Rounded up, as a bound must be.
     return event
 
 
@@ -144,7 +153,7 @@ def _broadcast(piece: bytes, stamped: bool = False) -> dict[str, object] | None:
     body = _body(piece)
     kind = body.get("type")
     if kind == "position" or kind == "halt":
-        return dict(_record(str(kind), body), type=kind)
+        return dict(_tightened(_record(str(kind), body)), type=kind)
     if kind != "arrival" or stamped:
         return None
     arrival = _record("arrival", body)
@@ -152,6 +161,18 @@ def _broadcast(piece: bytes, stamped: bool = False) -> dict[str, object] | None:
     assert isinstance(payload, bytes)
     broadcast = _broadcast(payload.strip(b"\x7e"), True)
     return dict(broadcast, arrived=arrival["clock"]) if broadcast else None
+
+
+def _tightened(fields: "Any") -> "Any":
+    """Beside an antenna, the bounds are widened for readers that ignore it. This undoes that."""
+    tight = fields.pop("tight", None)
+    if tight and "antenna" in fields:
+        fields["bound"] = tight[0]
+        if "forecast" in fields:
+            fields["forecast"][2] = tight[1]
+        if "range_bound" in fields:
+            fields["range_bound"][0] = tight[2]
+    return fields
 
 
 def _body(piece: bytes) -> dict[object, object]:

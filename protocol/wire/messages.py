@@ -177,7 +177,8 @@ class Position:
     The metric is A(r) = 1 - `alpha`/r + `term_k`·r^`term_n`.
 
     In 3+1 it has a `forecast`. Round the real Earth it has `ties`, `earth` and a `range_bound`
-    too: x, y and z are then GCRS metres, and t is GPS seconds since the field's epoch.
+    too: x, y and z are then GCRS metres, and t is GPS seconds since the field's epoch. With an
+    `antenna`, they are the centre of mass, and users range to that antenna.
     """
 
     sender: int

@@ -4,6 +4,7 @@ import dataclasses
 from typing import Any
 
 from protocol.wire import values
+from protocol.wire.antennas import bounds_of, widened, with_bounds
 from protocol.wire.frames import MAX_CONTENT_BYTES
 from protocol.wire.messages import (
     MAX_BURNS,
@@ -81,6 +82,22 @@ def _record(record: type, **kinds: Kind) -> Kind:
     return Kind(pack, unpack)
 
 
+def _safe_without_antenna(plain: Kind) -> Kind:
+    """A released reader ignores `antenna`. So it is sent wide bounds, and `tight` has the rest."""
+    tight = values.row(BOUND, BOUND, NOT_NEGATIVE)
+
+    def pack(position: Position) -> Any:
+        body = plain.pack(widened(position))
+        return body | {"tight": tight.pack(bounds_of(position))} if position.antenna else body
+
+    def unpack(body: dict[str, Any]) -> Any:
+        position = plain.unpack(body)
+        bounds = tight.unpack(body["tight"]) if "tight" in body else None
+        return with_bounds(position, bounds) if bounds and position.antenna else position
+
+    return Kind(pack, unpack)
+
+
 _MARK = values.row(ID, READING, READING, REAL, REAL, REAL, make=Mark._make)
 _TIES = values.row(NOT_NEGATIVE, NOT_NEGATIVE, make=Ties._make)
 _TERMS = values.counted(values.row(REAL, REAL, REAL, REAL), 1, MAX_FORECAST_TERMS)
@@ -119,6 +136,28 @@ _EARTH_ROTATION = _record(
     leap_day=values.integer(0, _LAST_DAY),
     leap_step=values.integer(-1, 1),
 )
+_POSITION = _record(
+    Position,
+    sender=ID,
+    clock=READING,
+    t=READING,
+    x=LENGTH,
+    y=LENGTH,
+    z=LENGTH,
+    bound=BOUND,
+    datum=remembered(_DATUM),
+    period=remembered(POSITIVE),
+    c=remembered(POSITIVE),
+    alpha=remembered(NOT_NEGATIVE),
+    surface_radius=remembered(NOT_NEGATIVE),
+    term_k=REAL,
+    term_n=values.integer(-MAX_TERM_POWER, MAX_TERM_POWER),
+    ties=_TIES,
+    forecast=_FORECAST,
+    earth=remembered(_EARTH_ROTATION),
+    range_bound=_RANGE_BOUND,
+    antenna=_ANTENNA,
+)
 _BURN = _record(Burn, satellite=ID, start=READING, end=READING)
 _EVENT = _record(Event, clock=READING, severity=NAME, name=NAME, detail=_DETAIL)
 
@@ -134,28 +173,7 @@ SCHEMA = {
         heard=values.sequence(values.row(ID, READING), MAX_SATELLITES),
         burns=values.sequence(_BURN, MAX_BURNS),
     ),
-    "position": _record(
-        Position,
-        sender=ID,
-        clock=READING,
-        t=READING,
-        x=LENGTH,
-        y=LENGTH,
-        z=LENGTH,
-        bound=BOUND,
-        datum=remembered(_DATUM),
-        period=remembered(POSITIVE),
-        c=remembered(POSITIVE),
-        alpha=remembered(NOT_NEGATIVE),
-        surface_radius=remembered(NOT_NEGATIVE),
-        term_k=REAL,
-        term_n=values.integer(-MAX_TERM_POWER, MAX_TERM_POWER),
-        ties=_TIES,
-        forecast=_FORECAST,
-        earth=remembered(_EARTH_ROTATION),
-        range_bound=_RANGE_BOUND,
-        antenna=_ANTENNA,
-    ),
+    "position": _safe_without_antenna(_POSITION),
     "halt": _record(Halt, sender=ID, clock=READING, reason=NAME, suspect=ID, detail=_DETAIL),
     "tick": _record(Tick, clock=READING, partner=ID),
     "arrival": _record(Arrival, clock=READING, payload=values.binary(MAX_CONTENT_BYTES)),
