@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 
 from groundless_sim.world.forces.shadow import sunlit_share
 from groundless_sim.world.forces.sky import EARTH_RADIUS, GM_EARTH, Sky
-from groundless_sim.world.forces.terms import GRAVITY, Forces
+from groundless_sim.world.forces.terms import GRAVITY
 from groundless_sim.world.metric import Array
 
 _J2 = 1.0826e-3
@@ -21,21 +21,22 @@ class Dynamics:
     """Vectors are in the GCRS, with a row for each time."""
 
     def __init__(self, sky: Sky) -> None:
-        self._sky, self._forces = sky, Forces(sky, GRAVITY)
+        self._sky = sky
 
     def gravity(self, times: Array) -> Callable[[Array], Array]:
         """The acceleration as a function of the positions at those times.
 
         The small terms are slow to compute, and are kept while the positions stay near.
         """
-        perturbation = self._forces.during(times)
+        scene = self._sky.at(times)
         anchors = small = np.full((len(times), 3), np.inf)
 
         def pull(positions: Array) -> Array:
             nonlocal anchors, small
             if not np.abs(positions - anchors).max() < _NEAR_METRES:
                 anchors = positions
-                small = _central(anchors) + perturbation(anchors.T).T - _flattened(anchors)
+                small = np.sum([term(scene, anchors.T).T for term in GRAVITY], axis=0)
+                small += _central(anchors) - _flattened(anchors)
             whole: Array = _flattened(positions) + small
             return whole
 

@@ -55,7 +55,7 @@ def metric_at(scenario: Scenario, time: float) -> Metric:
 
 
 def change_times(scenario: Scenario, *whom: int | None) -> set[float]:
-    """When something begins or ends for the given satellites. None stands for the field."""
+    """When something begins or ends for the given satellites. None is for all at once."""
     faults = (fault for fault in scenario.faults if fault.satellite in whom)
     times = {time for fault in faults for time in (fault.start, fault.end)}
     return {time for time in times if time < scenario.duration}
@@ -112,8 +112,10 @@ def _conditions(scenario: Scenario, body: int, time: float, usual: Conditions) -
     pushes = (fault.vector for fault in _in_force(scenario, "push", body, time))
     radial, along, across = map(sum, zip(usual.push, *pushes, strict=True))
     rates = [usual.clock_rate, *(f.size for f in _in_force(scenario, "clock_rate", body, time))]
+    storms = [fault.size for fault in _in_force(scenario, "storm", None, time)]
     return replace(
         usual,
+        forces=usual.forces.with_ap(max(storms)) if usual.forces and storms else usual.forces,
         metric=metric_at(scenario, time),
         push=(radial, along, across),
         clock_rate=math.expm1(sum(map(math.log1p, rates))),

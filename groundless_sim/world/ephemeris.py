@@ -6,7 +6,7 @@ from groundless_sim.formats.scenario_faults import Fault
 from groundless_sim.world.metric import Array
 from groundless_sim.world.worldline import OfTime
 
-_HALF_STEP = 0.25
+_REACHES = (0.125, 0.25)
 
 
 class Ephemeris(NamedTuple):
@@ -26,8 +26,9 @@ class Ephemeris(NamedTuple):
     faults: tuple[Fault, ...] = ()
 
     def velocity(self, times: Array) -> Array:
-        late, early = self.position(times + _HALF_STEP), self.position(times - _HALF_STEP)
-        return (late - early) / (2 * _HALF_STEP)
+        """By differences of the fourth order: the second leaves a low orbit 0.1 mm/s slow."""
+        near, far = (self.position(times + h) - self.position(times - h) for h in _REACHES)
+        return (8 * near - far) / (12 * _REACHES[0])
 
     @property
     def manoeuvres(self) -> list[Fault]:

@@ -10,6 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from groundless_sim.world.forces.harmonics import degree_at
+from groundless_sim.world.forces.sky import Scene
+from groundless_sim.world.forces.terms import Forces, Pull
 from groundless_sim.world.metric import Array
 from groundless_sim.world.motion import (
     CLIMB,
@@ -19,6 +22,7 @@ from groundless_sim.world.motion import (
     RADIUS,
     Conditions,
     position_of,
+    velocity_of,
 )
 from groundless_sim.world.series import NODES, TO_INTEGRAL, TO_SERIES, basis, node_times
 from groundless_sim.world.vectors import norm, unit
@@ -30,9 +34,15 @@ _RADIANS_PER_ARC = 0.8
 # Inside the photon sphere, at 1.5 α, no signal can be sent sideways and get out.
 _CAPTURE_RADIUS = 1.6
 
-# The real Earth's forces are costly, and hardly depend on the path. So they are worked out afresh
-# only as the path settles to within each of these shares of itself.
-_REFRESHES = (1e-4, 1e-8, 1e-11)
+# The real Earth's forces are costly, and hardly depend on the path. So each is held while the path
+# settles to within a share of itself: first none, then J2 alone, and then all of them.
+_BARE, _SKETCHED, _FIRST_PASS, _LATER_PASSES = 1e-4, 1e-7, 1e-10, 1e-14
+# They are worked out again until that changes the speed by less than this share over the arc. The
+# next change would be a thousand times less.
+_STALE, _MAX_PASSES = 1e-8, 5
+# The field's highest degree turns through at most this many radians in an arc, which leaves four
+# nodes to a wave. Shorter waves could pass between the nodes, and so escape the test of the series.
+_WIDEST_PHASE, _SPARE = math.tau * NODES / 4, 0.95
 # Light pressure has corners, where the Sun sets on a face, that no series resolves to round-off.
 # This leaves about 1e-11 m/s² of it out, which is a ten-thousandth.
 _TOLERANCE_WITH_FORCES = 1e-11
@@ -70,55 +80,97 @@ def integrate(conditions: Conditions, state: Array, start: float, end: float) ->
 
 def _next_arc(conditions: Conditions, state: Array, start: float, end: float) -> Arc:
     metric, r = conditions.metric, state[RADIUS]
+    floor = max(metric.surface_radius, _CAPTURE_RADIUS * metric.alpha)
     speed = _typical_speed(conditions, state)
     scales = np.array([r, speed, *[1.0] * 3, *[r * speed] * 3])[:, None]
     step = min(_RADIANS_PER_ARC * r / speed, abs(end - start))
+    if conditions.forces:
+        step = min(step, _SPARE * _longest_step(state[:, None]))
     for _ in range(_MAX_HALVINGS):
         stop = end if step >= abs(end - start) else start + math.copysign(step, end - start)
         if stop == start:
             break
-        arc, resolved = _picard(conditions, state, start, stop, scales)
-        if arc and (edge := _first_edge(conditions, arc)) is not None:
-            step = abs(edge - start)
-        elif arc and resolved:
-            if arc.states[RADIUS].min() < max(
-                metric.surface_radius, _CAPTURE_RADIUS * metric.alpha
-            ):
-                raise ValueError(f"falls into the central body by t = {stop:.6g}")
-            return arc
+        trial = _Trial(conditions, Arc(start, stop, state, np.zeros((len(state), NODES))), scales)
+        if shorter := trial.solve():
+            step = shorter
+        elif trial.arc.states[RADIUS].min() < floor:
+            raise ValueError(f"falls into the central body by t = {stop:.6g}")
         else:
-            step /= 2
+            return trial.arc
     raise ValueError(f"cannot be followed past t = {start:.6g}: what acts on it is too violent")
 
 
-def _picard(
-    conditions: Conditions, state: Array, start: float, stop: float, scales: Array
-) -> tuple[Arc | None, bool]:
-    """The arc, if the iteration settles, and whether its series resolves the motion."""
-    half_step, change = (stop - start) / 2, np.zeros((len(state), NODES))
-    forces = conditions.forces and conditions.forces.during(node_times(start, stop))
-    pull, refreshes = (np.zeros((3, NODES)), list(_REFRESHES)) if forces else (None, [])
-    for _ in range(_MAX_SWEEPS):
-        rates = conditions.rates(state[:, None] + change, pull)
-        before, change = change, half_step * (rates @ TO_INTEGRAL)
-        # The clock follows the motion and never steers it, so it needs no test of its own.
-        unsettled = (np.abs(change - before)[:LAG] / scales).max()
-        if forces and refreshes and unsettled <= refreshes[0]:
-            pull = forces(position_of(state[:, None] + change, conditions.metric))
-            del refreshes[0]
-        elif unsettled <= _ROUND_OFF:
-            tail = half_step * ((rates - rates[:, :1])[:LAG] @ TO_SERIES[:, -2:]) / NODES
-            tolerance = _TOLERANCE_WITH_FORCES if forces else _ROUND_OFF
-            return Arc(start, stop, state, change), (np.abs(tail) / scales).max() <= tolerance
-    return None, False
+class _Trial:
+    """An arc on its way to a solution."""
+
+    def __init__(self, conditions: Conditions, arc: Arc, scales: Array) -> None:
+        self.arc, self._conditions, self._scales = arc, conditions, scales
+        self._half_step = (arc.end - arc.start) / 2
+        self._rates = np.zeros_like(arc.change)
+
+    def solve(self) -> float | None:
+        """None if it settles and its series resolves the motion. Else a shorter step to try."""
+        if forces := self._conditions.forces:
+            scene = forces.sky.at(node_times(self.arc.start, self.arc.end))
+            if shorter := self._sketch(forces, scene):
+                return shorter
+            solved = self._settles_under(forces, scene) and self._tail() <= _TOLERANCE_WITH_FORCES
+        else:
+            solved = self._settles(None, _ROUND_OFF) and self._tail() <= _ROUND_OFF
+        return None if solved else abs(self._half_step)
+
+    def _sketch(self, forces: Forces, scene: Scene) -> float | None:
+        """Settles it under J2 alone. Gives a shorter step, if that path shows the need of one."""
+        start, end = self.arc.start, self.arc.end
+        if not (
+            self._settles(Pull.none(NODES), _BARE)
+            and self._settles(Pull.of_flattening(scene, self._positions()), _SKETCHED)
+        ):
+            return abs(self._half_step)
+        if abs(end - start) > (longest := _longest_step(self.arc.states)):
+            return max(_SPARE * longest, abs(self._half_step))
+        times = np.linspace(start, end, _EDGE_SAMPLES)
+        edge = forces.first_edge(times, self._positions() @ _TO_EDGE_SAMPLES)
+        return None if edge is None else abs(edge - start)
+
+    def _settles_under(self, forces: Forces, scene: Scene) -> bool:
+        older = None
+        for _ in range(_MAX_PASSES):
+            pull = forces.pull(scene, self._positions(), velocity_of(self.arc.states))
+            if not self._settles(pull, _LATER_PASSES if older else _FIRST_PASS):
+                return False
+            if older and self._speed_change(pull.total - older.total) <= _STALE:
+                return True
+            older = pull
+        return False
+
+    def _settles(self, pull: Pull | None, tolerance: float) -> bool:
+        for _ in range(_MAX_SWEEPS):
+            self._rates = self._conditions.rates(self.arc.states, pull)
+            before, change = self.arc.change, self._half_step * (self._rates @ TO_INTEGRAL)
+            self.arc = self.arc._replace(change=change)
+            # The clock follows the motion and never steers it, so it needs no test of its own.
+            if (np.abs(change - before)[:LAG] / self._scales).max() <= tolerance:
+                return True
+        return False
+
+    def _tail(self) -> float:
+        """What the last terms of the series add to the motion."""
+        terms = (self._rates - self._rates[:, :1])[:LAG] @ TO_SERIES[:, -2:]
+        return float((np.abs(self._half_step * terms / NODES) / self._scales).max())
+
+    def _speed_change(self, pull: Array) -> float:
+        return float(np.abs(self._half_step * pull).max() / self._scales[CLIMB, 0])
+
+    def _positions(self) -> Array:
+        return position_of(self.arc.states, self._conditions.metric)
 
 
-def _first_edge(conditions: Conditions, arc: Arc) -> float | None:
-    """Where the arc should end because a force changes abruptly, if anywhere."""
-    if not conditions.forces:
-        return None
-    positions = position_of(arc.states, conditions.metric) @ _TO_EDGE_SAMPLES
-    return conditions.forces.first_edge(np.linspace(arc.start, arc.end, _EDGE_SAMPLES), positions)
+def _longest_step(states: Array) -> float:
+    """The longest in which the nodes follow the field, where it is roughest along some states."""
+    lowest = states[:, states[RADIUS].argmin()]
+    turning = norm(lowest[MOMENTUM]) / lowest[RADIUS] ** 2
+    return float(_WIDEST_PHASE / (degree_at(lowest[RADIUS]) * turning))
 
 
 def _typical_speed(conditions: Conditions, state: Array) -> float:

@@ -3,21 +3,23 @@
 A state is (r, u, n, L, lag, work). With τ the proper time and n the unit vector towards the body,
 u = dr/dτ and L = r² n × dn/dτ. A free body's L is then constant to the last bit, which keeps its
 period exact for months. The lag is how far the clock has fallen behind t: it is small near a
-planet, and so keeps digits that τ would lose. The work is what faults have added to the orbit's
-energy, in units of the body's mc².
+planet, and so keeps digits that τ would lose. The work is what faults and the air have added to
+the orbit's energy, in units of the body's mc².
 
 A push is given along the body's own radial, along-track and cross-track axes. Those are the axes of
 an observer who hovers at the same place, carried into the body's rest frame by a pure boost.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal, localcontext
+from typing import Self
 
 import numpy as np
 
 from groundless_sim.formats.scenario_users import Circle
-from groundless_sim.world.forces.terms import Forces
+from groundless_sim.world.forces.harmonics import mean_flattening
+from groundless_sim.world.forces.terms import Forces, Pull
 from groundless_sim.world.metric import Array, Metric
 from groundless_sim.world.vectors import cross, dot, norm, unit
 from protocol.files.constellation import Elements, Field
@@ -34,7 +36,8 @@ class Conditions:
     """All that acts on a body for a while. One that is `held` keeps its radius, as on a surface.
 
     Round the real Earth there are `forces` beside the central field, and the clock is tuned to keep
-    t on average. If the world is `flat`, the track runs counterclockwise whatever the body does.
+    t on average, in an orbit over which J2's potential has the mean `flattening`. If the world is
+    `flat`, the track runs counterclockwise whatever the body does.
     """
 
     metric: Metric
@@ -43,16 +46,26 @@ class Conditions:
     held: bool = False
     flat: bool = False
     forces: Forces | None = None
+    flattening: float = 0.0
 
-    def rates(self, state: Array, pull: Array | None = None) -> Array:
-        """The derivative of some states with respect to t. `pull` is the sum of the `forces`.
+    def tuned_to(self, state: Array) -> Self:
+        """With the clock tuned to the orbit that has this state at the epoch."""
+        if not self.forces:
+            return self
+        pole = self.forces.sky.at(np.zeros(1)).pole[:, 0]
+        mean = mean_flattening(pole, position_of(state, self.metric), velocity_of(state))
+        return replace(self, flattening=mean)
+
+    def rates(self, state: Array, pull: Pull | None = None) -> Array:
+        """The derivative of some states with respect to t. `pull` is that of the `forces`.
 
         With w the velocity per unit of proper time that the hovering observer sees, over c:
             (dτ/dt)² = A / (1 + w²)
             du/dτ = -A'·(c² + L²/r²)/2 + A·L²/r³ + √A·(push·n)
             dL/dτ = r n × push
-        A tuned clock lags by 2 x·v/c², whose rate is 2 (v² + x·a)/c². It stays tuned to its first
-        orbit, so in a higher one it also gains, at three times the work.
+        A tuned clock lags by 2 x·v/c², whose rate is 2 (v² + x·a)/c². J2's potential U₂ adds
+        4 (U₂ - ⟨U₂⟩)/c² to that rate. The clock stays tuned to its first orbit, so in a higher one
+        it also gains, at three times the work.
         """
         metric, r, direction = self.metric, state[RADIUS], state[DIRECTION]
         depth, across = metric.depth(r), cross(state[MOMENTUM], direction) / r
@@ -68,16 +81,17 @@ class Conditions:
         rates[RADIUS] = state[CLIMB]
         rates[CLIMB] = ((1 - depth) * across_squared - gravity) / r
         if pull is not None:
-            lift = dot(pull, direction)
+            lift = dot(pull.total, direction)
             rates[CLIMB] += lift
-            rates[MOMENTUM] += r * cross(direction, pull)
+            rates[MOMENTUM] += r * cross(direction, pull.total)
             rates[LAG] = 2 * (w_squared + (r * lift - gravity) / metric.c**2) - self.clock_rate
-            rates[LAG] -= 3 * state[WORK]
+            rates[LAG] += 4 * (pull.flattening - self.flattening) / metric.c**2 - 3 * state[WORK]
+            rates[WORK] = dot(pull.drag, state[CLIMB] * direction + across) / metric.c**2
         if any(self.push):
             push = self._boosted(self.push, state)
             rates[CLIMB] += np.sqrt(1 - depth) * dot(push, direction)
             rates[MOMENTUM] += r * cross(direction, push)
-            rates[WORK] = dot(push, self._w(state)) / metric.c
+            rates[WORK] += dot(push, self._w(state)) / metric.c
         rates[: DIRECTION.start] *= pace
         rates[MOMENTUM] *= pace
         return rates
@@ -118,6 +132,13 @@ class Conditions:
 def position_of(state: Array, metric: Metric) -> Array:
     position: Array = (state[RADIUS] - metric.shift) * state[DIRECTION]
     return position
+
+
+def velocity_of(state: Array) -> Array:
+    """By proper time, which near a planet is dx/dt to a part in a billion."""
+    direction = state[DIRECTION]
+    velocity: Array = state[CLIMB] * direction + cross(state[MOMENTUM], direction) / state[RADIUS]
+    return velocity
 
 
 def at_periapsis(orbit: Elements, field: Field) -> Array:

@@ -60,8 +60,8 @@ def _fly_user(
         usual = replace(usual, held=True)
         state, epoch = on_circle(user, usual.metric), to_reading(user.clock)
     else:
-        usual = replace(usual, forces=Forces(sky, GRAVITY) if sky else None)
         state, epoch = launch(scenario, user)
+        usual = replace(usual, forces=Forces(sky, GRAVITY) if sky else None).tuned_to(state)
     return fly(scenario, body, usual, state), epoch
 
 

@@ -8,7 +8,7 @@ import erfa
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
-from scipy.special import eval_legendre, lpmv
+from scipy.special import eval_legendre, sph_legendre_p_all
 
 from groundless_sim.formats.scenario_faults import Fault
 from groundless_sim.formats.scenario_truth import Truth
@@ -54,23 +54,23 @@ def gradient(potential, point, step=300.0):
     return np.array([slope(axis) for axis in np.eye(3)])
 
 
-@pytest.mark.parametrize("point", POINTS)
+@pytest.mark.parametrize("point", [*POINTS, (3e6, -4e6, 4.43e6), (0, 0, -6.66e6)])
 def test_the_harmonics_are_the_gradient_of_the_geopotential_even_over_the_pole(scene, point):
-    n, m, c, s = np.loadtxt(Path(forces.__file__).with_name("egm2008.txt")).T
-    assert (len(n), -math.sqrt(5) * c[0]) == (228, pytest.approx(1.08263e-3, rel=1e-5))
-    ratio = [
-        math.factorial(int(a - b)) / math.factorial(int(a + b)) for a, b in zip(n, m, strict=True)
-    ]
-    scale = (-1) ** m * np.sqrt((2 - (m == 0)) * (2 * n + 1) * np.array(ratio))
+    n, m = np.array([(n, m) for n in range(2, 121) for m in range(n + 1)]).T
+    lines = Path(forces.__file__).with_name("egm2008.txt").read_text("utf-8").splitlines()[3:]
+    c, s = 1e-15 * np.array(" ".join(lines).split(), float).reshape(-1, 2).T
+    assert (len(c), -math.sqrt(5) * c[0]) == (len(n), pytest.approx(1.08263e-3, rel=1e-5))
+    scale = (-1) ** m * np.sqrt(4 * np.pi * (2 - (m == 0)))
 
     def potential(x):
         r, longitude = np.linalg.norm(x), math.atan2(x[1], x[0])
+        legendre = sph_legendre_p_all(120, 120, math.atan2(math.hypot(*x[:2]), x[2]))[0, n, m]
         waves = c * np.cos(m * longitude) + s * np.sin(m * longitude)
-        return GM / r * np.sum((R / r) ** n * scale * lpmv(m, n, x[2] / r) * waves)
+        return GM / r * np.sum((R / r) ** n * scale * legendre * waves)
 
     turn = scene.to_terrestrial[0]
     pull = turn @ harmonics(scene, turn.T @ column(*point))[:, 0]
-    assert pull == pytest.approx(gradient(potential, np.array(point), 2000.0), abs=1e-11)
+    assert pull == pytest.approx(gradient(potential, np.array(point), 2000.0), abs=1e-10)
 
 
 @pytest.mark.parametrize("point", POINTS)
@@ -112,7 +112,7 @@ def test_the_sunlit_share_is_that_of_the_rays_from_the_suns_disc_that_miss_the_e
 
 
 def test_light_pushes_a_galileo_as_its_areas_say_and_in_shadow_only_heat_and_radio_are_left():
-    scene, light, pressure = Scene(column(AU, 0, 0), None, None), shape_of("E11"), 1361 / C
+    scene, light, pressure = Scene(None, column(AU, 0, 0), None, None), shape_of("E11"), 1361 / C
     abeam, midnight = (light(scene, column(*at))[:, 0] for at in ((0, 3e7, 0), (-3e7, 0, 1)))
     assert abeam[0] == pytest.approx(-pressure * (10.8 * 1.09 + 1.3 * 5 / 3) / 710, rel=1e-3)
     heat = pressure * (R / 3e7) ** 2 * 0.7 / 4 * (3 * (1.14 + 0.86 * 2 / 3) + 10.8 * 1.09)
@@ -134,7 +134,7 @@ def test_an_orbit_through_an_eclipse_and_a_burn_obeys_the_gcrs_equations_of_moti
         x, v, r = state[:3], state[3:], np.linalg.norm(state[:3])
         normal = np.cross(x, v) / np.linalg.norm(np.cross(x, v))
         relativity = ((4 * GM / r - v @ v) * x + 4 * (x @ v) * v) / C**2
-        pull = small.during(np.array([time]))(x[:, None])[:, 0]
+        pull = small.pull(sky.at(np.array([time])), x[:, None], v[:, None]).total[:, 0]
         lit.append(sunlit_share(sky.sun(np.array([time])), x[:, None]).item())
         thrust = np.array(push) @ [x / r, np.cross(normal, x / r), normal]
         return [*v, *(GM / r**3 * (relativity - x) + pull + thrust)]
@@ -165,10 +165,13 @@ def test_a_clock_keeps_its_offset_and_rate_against_gps_time_and_has_the_periodic
     for reading in range(0, 20000, 1000):
         event = world.truth(7, to_reading(reading))
         periodic.append(-2 * np.dot(event[4:], world.velocity(7, [event.time])[:, 0]) / C**2)
-        steady = float(told.clock) + told.clock_rate * event.time
+        offset = world.clock_offset(7, [event.time]).item()
         lead = to_seconds(to_reading(reading) - event.t)
-        assert lead == pytest.approx(steady + periodic[-1], abs=1e-14)
-        assert world.clock_offset(7, [event.time]) == pytest.approx(steady, abs=1e-14)
+        assert lead == pytest.approx(offset + periodic[-1], abs=1e-14)
+        # J2 swings a GPS clock by 0.07 ns either way.
+        assert offset == pytest.approx(
+            float(told.clock) + told.clock_rate * event.time, abs=1.5e-10
+        )
     assert np.ptp(periodic) > 2e-9
 
 

@@ -232,7 +232,7 @@ def test_tles_give_starting_orbits_and_can_be_chosen_by_catalogue_number():
         ("day.sp3 made-up.tle", "files of one kind"),
         ("short.sp3", "spans only 10 min"),
         ("crowd.sp3", "68 satellites .* past the limit of 64"),
-        ("low.sp3", "E01 is left out: it comes within 7[0-9]{3} km"),
+        ("low.sp3", "E01 is left out: it comes within 6[0-9]{3} km"),
         ("still.sp3", "E01 is left out: it.* follow an orbit"),
         ("empty.sp3", "empty"),
         ("absent.sp3", "absent.sp3"),
@@ -245,7 +245,7 @@ def test_what_cannot_make_a_constellation_gets_one_line_that_says_why(arguments,
     write_sp3(Path("day.sp3"), records)
     write_sp3(Path("next-week.sp3"), records, first=7 * 288)
     write_sp3(Path("short.sp3"), records[:, :3])
-    write_sp3(Path("low.sp3"), records / 4)
+    write_sp3(Path("low.sp3"), records / 4.5)
     write_sp3(Path("still.sp3"), records[:, [0] * 24])
     write_sp3(Path("crowd.sp3"), records.repeat(17, 0), names=[f"C{n:02}" for n in range(1, 69)])
     Path("made-up.tle").write_bytes((DATA / "made-up.tle").read_bytes())

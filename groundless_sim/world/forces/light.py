@@ -107,8 +107,20 @@ _GPS = BoxWing(
     antenna_watts=240,
     y_watts=100,
 )
+_LOW = BoxWing(
+    mass=600,
+    front=Face(1.5, 0.2, 0.8),
+    nadir=Face(3.0, 0.2, 0.8),
+    zenith=Face(3.0, 0.1, 0.3),
+    cells=Face(4.0, 0.1, 0.05),
+    wing_backs=Face(4.0, 0.05, 0.2),
+    antenna_watts=50,
+    y_watts=30,
+)
 
 
-def shape_of(name: str) -> BoxWing:
-    """By the letter of a satellite's SP3 name. Any system but Galileo gets GPS's."""
+def shape_of(name: str, low: bool = False) -> BoxWing:
+    """A high one goes by the letter of its SP3 name. Any system but Galileo gets GPS's."""
+    if low:
+        return _LOW
     return _GALILEO if name.startswith("E") else _GPS

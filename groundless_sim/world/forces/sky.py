@@ -17,9 +17,14 @@ EARTH_RADIUS = 6378136.3
 class Scene(NamedTuple):
     """At each of some times: GCRS positions by column, and the matrices to the ITRS."""
 
+    times: Array
     sun: Array
     moon: Array
     to_terrestrial: Array
+
+    @property
+    def pole(self) -> Array:
+        return self.to_terrestrial[:, 2].T
 
 
 class Sky:
@@ -36,6 +41,8 @@ class Sky:
     def sun(self, times: Array) -> Array:
         return np.asarray(self._sun(times), np.float64).T
 
+    def moon(self, times: Array) -> Array:
+        return np.asarray(self._moon(times), np.float64).T
+
     def at(self, times: Array) -> Scene:
-        moon = np.asarray(self._moon(times), np.float64).T
-        return Scene(self.sun(times), moon, self.rotation.to_terrestrial(times))
+        return Scene(times, self.sun(times), self.moon(times), self.rotation.to_terrestrial(times))

@@ -1,10 +1,13 @@
 """The sum of the forces on one body."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from groundless_sim.world.forces.harmonics import harmonics
+from groundless_sim.world.forces.air import Air
+from groundless_sim.world.forces.harmonics import flattening, flattening_pull, harmonics
 from groundless_sim.world.forces.shadow import clearances
 from groundless_sim.world.forces.sky import Scene, Sky
 from groundless_sim.world.forces.third_bodies import third_bodies
@@ -20,18 +23,40 @@ GRAVITY: tuple[Term, ...] = (harmonics, third_bodies, tides)
 _EDGE_SECONDS = 1.0
 
 
-class Forces:
-    def __init__(self, sky: Sky, terms: tuple[Term, ...]) -> None:
-        self._sky, self._terms = sky, terms
+class Pull(NamedTuple):
+    """At each of some times: the sum of the forces, drag's part of it, and J2's potential."""
 
-    def during(self, times: Array) -> Callable[[Array], Array]:
-        """The acceleration as a function of the positions at those times."""
-        scene = self._sky.at(times)
-        return lambda position: np.sum([term(scene, position) for term in self._terms], axis=0)
+    total: Array
+    drag: Array
+    flattening: Array
+
+    @classmethod
+    def none(cls, count: int) -> Self:
+        return cls(np.zeros((3, count)), np.zeros((3, count)), np.zeros(count))
+
+    @classmethod
+    def of_flattening(cls, scene: Scene, position: Array) -> Self:
+        total = flattening_pull(scene, position)
+        return cls(total, np.zeros_like(total), flattening(scene, position))
+
+
+@dataclass(frozen=True)
+class Forces:
+    sky: Sky
+    terms: tuple[Term, ...]
+    air: Air | None = None
+
+    def pull(self, scene: Scene, position: Array, velocity: Array) -> Pull:
+        drag = self.air(scene, position, velocity) if self.air else np.zeros_like(position)
+        total = sum((term(scene, position) for term in self.terms), drag)
+        return Pull(total, drag, flattening(scene, position))
+
+    def with_ap(self, ap: float) -> Self:
+        return replace(self, air=self.air and replace(self.air, ap=ap))
 
     def first_edge(self, times: Array, positions: Array) -> float | None:
         """When a path, closely sampled, first crosses an edge of the shadow."""
-        angles = clearances(self._sky.sun(times), positions)
+        angles = clearances(self.sky.sun(times), positions)
         rows, columns = np.nonzero(np.diff(angles > 0))
         before, after = angles[rows, columns], angles[rows, columns + 1]
         edges = times[columns] + (times[1] - times[0]) * before / (before - after)
