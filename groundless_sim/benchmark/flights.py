@@ -5,7 +5,12 @@ import math
 from dataclasses import replace
 from decimal import Decimal
 
-from groundless_sim.formats.scenario import Scenario, read_scenario, rough_orbital_period
+from groundless_sim.formats.scenario import (
+    Scenario,
+    read_scenario,
+    rough_orbital_period,
+    with_ideal_radios,
+)
 from groundless_sim.formats.scenario_faults import Fault
 from groundless_sim.scenarios import packaged
 from protocol.files.constellation import Elements, StateVector
@@ -24,8 +29,8 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 def paper(name: str) -> Scenario:
-    """The packaged one, whatever files lie in the working folder."""
-    return read_scenario(packaged()[name])
+    """The packaged one with ideal radios, whatever files lie in the working folder."""
+    return with_ideal_radios(read_scenario(packaged()[name]))
 
 
 def earth(period: float, window: float = WINDOW) -> Scenario:

@@ -1,7 +1,7 @@
 """A user's capture as RINEX 3.04: its samples as observations, and its broadcasts as navigation.
 
 Each ephemeris is good only while its broadcast's forecast is. A tool would go on using it for
-hours, so a satellite is left out of the observations whenever no forecast covers it.
+hours, so a satellite is left out of the observations whenever no ephemeris covers it.
 """
 
 import itertools
@@ -12,9 +12,11 @@ from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
-from groundless_sim.exports.ephemerides import GM, WEEK, date_of, ephemeris_of
-from protocol.errors import InputError
+from groundless_sim.exports.ephemerides import GM, WEEK, Ephemeris, date_of, ephemeris_of
+from groundless_sim.exports.kepler import SPIN
+from protocol.errors import InputError, warn
 from protocol.files.capture import checked_capture, unconverted
 from protocol.readings import PER_SECOND, Reading, to_reading, to_seconds
 from protocol.wire.codec import Decoded, Decoder
@@ -28,10 +30,13 @@ _I_NAV = 513
 _TAG_STEP, _MILLISECOND = PER_SECOND // 10**7, PER_SECOND // 1000
 # The user's clock is steered by whole milliseconds once it is this far from GPS time.
 _FARTHEST_CLOCK = 30 * _MILLISECOND
-# The accuracy field is a σ, and tools drop a Galileo satellite whose σ is over 6 m.
-_SIGMAS_IN_A_BOUND = 6
 _WIDEST_FIELD = 1e9
 _READ_BYTES = 1 << 16
+
+
+class _Described(NamedTuple):
+    position: Position
+    ephemeris: Ephemeris | None
 
 
 def observation_lines(capture: Path, names: Mapping[int, str], marker: str) -> Iterator[str]:
@@ -61,36 +66,34 @@ def observation_lines(capture: Path, names: Mapping[int, str], marker: str) -> I
 
 def navigation_lines(capture: Path, names: Mapping[int, str]) -> Iterator[str]:
     labels, issues = _labels(names), Counter[int]()
-    positions = (
-        each for each in _heard(capture) if isinstance(each, Position) and each.sender in labels
-    )
-    if not (first := next(positions, None)):
-        raise InputError(capture, None, "holds no position of a satellite of the real Earth")
+    described = (each for each in _described(capture, labels) if isinstance(each, _Described))
+    records = ((position, ephemeris) for position, ephemeris in described if ephemeris)
+    if not (first := next(records, None)):
+        cause = "holds no position round the real Earth that a RINEX ephemeris can describe"
+        raise InputError(capture, None, cause)
     yield from _preamble("N: GNSS NAV DATA", sorted({each[0] for each in labels.values()}), names)
     yield _header("One record a broadcast, good for three signal periods.", "COMMENT")
-    assert first.earth
-    yield _header(f"{first.earth.gps_less_utc:6d}", "LEAP SECONDS")
+    assert first[0].earth
+    yield _header(f"{first[0].earth.gps_less_utc:6d}", "LEAP SECONDS")
     yield _header("", "END OF HEADER")
-    for position in itertools.chain([first], positions):
+    for position, ephemeris in itertools.chain([first], records):
         issues[position.sender] += 1
-        yield from _record(position, labels[position.sender], issues[position.sender] % 256)
+        yield from _record(ephemeris, labels[position.sender], issues[position.sender] % 256)
 
 
-def _record(position: Position, label: str, issue: int) -> Iterator[str]:
-    assert position.forecast
-    orbit = ephemeris_of(position, GM[label[0]], _clock_zero(position))
-    (week, toe), is_gps = divmod(orbit.toe, WEEK), label[0] == "G"
-    limit = position.range_bound.limit if position.range_bound else position.forecast.bound
+def _record(ephemeris: Ephemeris, label: str, issue: int) -> Iterator[str]:
+    orbit, (week, toe), is_gps = ephemeris.orbit, divmod(ephemeris.toe, WEEK), label[0] == "G"
+    node_at_start_of_week = math.remainder(orbit.node + SPIN * toe, math.tau)
     rows = [
-        (issue, 0, 0, orbit.anomaly),
-        (0, orbit.eccentricity, 0, orbit.root_axis),
-        (toe, 0, orbit.node, 0),
-        (orbit.inclination, 0, orbit.perigee, 0),
-        (0, 0 if is_gps else _I_NAV, week, 0),
-        (limit / _SIGMAS_IN_A_BOUND, 0, 0, issue if is_gps else 0),
+        (issue, orbit.crs, orbit.extra_motion, orbit.anomaly),
+        (orbit.cuc, orbit.eccentricity, orbit.cus, orbit.root_axis),
+        (toe, orbit.cic, node_at_start_of_week, orbit.cis),
+        (orbit.inclination, orbit.crc, orbit.perigee, orbit.node_rate),
+        (orbit.inclination_rate, 0 if is_gps else _I_NAV, week, 0),
+        (ephemeris.accuracy, 0, 0, issue if is_gps else 0),
         (toe, 0, 0, 0),
     ]
-    yield f"{label} {date_of(orbit.toe):%Y %m %d %H %M %S}{_reals(orbit.bias, orbit.drift, 0)}"
+    yield f"{label} {date_of(ephemeris.toe):%Y %m %d %H %M %S}{_reals(*ephemeris.clock)}"
     yield from (f"    {_reals(*row)}" for row in rows)
 
 
@@ -101,16 +104,17 @@ def _epochs(capture: Path, labels: Mapping[int, str]) -> Iterator[tuple[Reading,
     """
     latest: dict[int, Position] = {}
     steering = 0
-    for message in _heard(capture):
-        if isinstance(message, Position):
-            latest[message.sender] = message
+    for message in _described(capture, labels):
+        if isinstance(message, _Described) and message.ephemeris:
+            latest[message.position.sender] = message.position
+        elif isinstance(message, _Described):
+            latest.pop(message.position.sender, None)
         elif isinstance(message, Halt):
             latest.pop(message.sender, None)
         elif covered := [
             (each, position)
             for each in message.receptions
             if (position := latest.get(each.satellite)) and position.forecast
-            if position.sender in labels
             if 0 <= to_seconds(each.reading - position.clock) <= position.forecast.span
         ]:
             now = statistics.median_low(_roughly_now(each.reading, p) for each, p in covered)
@@ -134,6 +138,21 @@ def _roughly_now(reading: Reading, position: Position) -> Reading:
 def _clock_zero(position: Position) -> Reading:
     """A clock may read anything, and a pseudorange has few columns, so whole seconds go."""
     return (position.clock - position.t + PER_SECOND // 2) // PER_SECOND * PER_SECOND
+
+
+def _described(capture: Path, labels: Mapping[int, str]) -> Iterator[_Described | Halt | Sample]:
+    """What was heard, with an ephemeris for each position. It warns of those that have none."""
+    lacking = Counter[str]()
+    for message in _heard(capture):
+        if not isinstance(message, Position):
+            yield message
+        elif label := labels.get(message.sender):
+            ephemeris = ephemeris_of(message, GM[label[0]], _clock_zero(message))
+            lacking.update([] if ephemeris else [label])
+            yield _Described(message, ephemeris)
+    if lacking:
+        cause = f"no ephemeris can follow {lacking.total()} of their forecasts, which are left out"
+        warn(InputError(capture, ", ".join(sorted(lacking)), cause))
 
 
 def _heard(capture: Path) -> Iterator[Broadcast | Sample]:

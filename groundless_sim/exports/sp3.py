@@ -8,7 +8,9 @@ import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
 from groundless_sim.exports.segments import Segment, clock_offsets
+from groundless_sim.exports.velocities import falling
 from groundless_sim.record.record import Plan, joined
+from groundless_sim.world.metric import Array
 from groundless_sim.world.rotation import Rotation
 from protocol.errors import InputError
 from protocol.files.leap_seconds import GPS_EPOCH
@@ -29,8 +31,8 @@ def flight_sp3(plan: Plan, paths: Mapping[str, Sequence[Segment]], interval: int
         for segment in segments:
             since = times - to_seconds(joined(segment.rows["t"][0]))
             inside = np.flatnonzero((since >= 0) & (since <= segment.elapsed[-1]))
-            orbit = CubicHermiteSpline(segment.elapsed, segment.positions, segment.velocities)
-            places = np.einsum("nij,nj->ni", turns[inside], orbit(since[inside]))
+            between = _interpolated(segment, since[inside], plan.alpha * plan.c**2 / 2)
+            places = np.einsum("nij,nj->ni", turns[inside], between)
             periodic = -2 * np.sum(segment.positions * segment.velocities, axis=1) / plan.c**2
             clocks = np.interp(
                 since[inside], segment.elapsed, clock_offsets(segment.rows) - periodic
@@ -47,3 +49,11 @@ def flight_sp3(plan: Plan, paths: Mapping[str, Sequence[Segment]], interval: int
     ]
     start = plan.earth.epoch + timedelta(seconds=first)
     return sp3_text(start, interval, list(paths), epochs, comments)
+
+
+def _interpolated(segment: Segment, since: Array, gm: float) -> Array:
+    """A cubic through a low orbit's own states, a minute apart, would miss it by 0.4 m."""
+    times, fall = segment.elapsed, falling(segment.elapsed, segment.positions, gm)
+    rest = segment.positions - fall(times), segment.velocities - fall(times, 1)
+    places: Array = fall(since) + CubicHermiteSpline(times, *rest)(since)
+    return places

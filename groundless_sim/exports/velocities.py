@@ -8,7 +8,7 @@ one whose slope is surest by its own residuals is used.
 
 import numpy as np
 from numpy.polynomial.legendre import legder, legvander
-from scipy.interpolate import make_interp_spline
+from scipy.interpolate import BSpline, make_interp_spline
 
 from groundless_sim.world.metric import Array
 
@@ -20,10 +20,8 @@ _BATCH = 2000
 
 def velocities(times: Array, positions: Array, bounds: Array, gm: float) -> tuple[Array, Array]:
     """A row for each position, and the estimated σ of each. It needs six positions or more."""
-    radii = np.maximum(np.linalg.norm(positions, axis=1, keepdims=True), np.finfo("f4").tiny)
-    pull = make_interp_spline(times, -gm * positions / radii**3, _SPLINE_DEGREE)
-    rest = positions - pull.antiderivative(2)(times)
-    weights = 1 / np.maximum(bounds, 1e-15 * radii[:, 0])
+    fall = falling(times, positions, gm)
+    rest, weights = positions - fall(times), 1 / np.maximum(bounds, 1e-15 * _radii(positions))
     best, doubts = np.zeros_like(positions), np.full(len(times), np.inf)
     for degree, size in _FITS:
         size = min(size, len(times))
@@ -35,7 +33,18 @@ def velocities(times: Array, positions: Array, bounds: Array, gm: float) -> tupl
             )
             surer = sigmas < doubts[rows]
             best[rows[surer]], doubts[rows[surer]] = slopes[surer], sigmas[surer]
-    return best + pull.antiderivative(1)(times), doubts
+    return best + fall(times, 1), doubts
+
+
+def falling(times: Array, positions: Array, gm: float) -> BSpline:
+    """How far Newton's pull has moved the body. The rest of its path is far smoother."""
+    pulls = -gm * positions / _radii(positions)[:, None] ** 3
+    return make_interp_spline(times, pulls, _SPLINE_DEGREE).antiderivative(2)
+
+
+def _radii(positions: Array) -> Array:
+    radii: Array = np.maximum(np.linalg.norm(positions, axis=1), np.finfo("f4").tiny)
+    return radii
 
 
 def _slopes(since: Array, values: Array, weights: Array, degree: int) -> tuple[Array, Array]:

@@ -8,6 +8,7 @@ import tty
 from contextlib import ExitStack
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 
 import erfa
 import numpy as np
@@ -18,7 +19,17 @@ from click.testing import CliRunner
 from firmware_py.cli.receiver import main
 from groundless_sim.exports.rinex import navigation_lines, observation_lines
 from hil_tests.support.programs import free_port, own_gpsd_settings, program
-from hil_tests.support.skies import PLACES, answers, capture, changed, moved, travellers
+from hil_tests.support.skies import (
+    PLACES,
+    answers,
+    capture,
+    changed,
+    heard_under,
+    low_sky,
+    moved,
+    off_centre,
+    travellers,
+)
 from hil_tests.support.wire import DATA
 from protocol.api import Sample
 
@@ -139,6 +150,18 @@ def test_rtklib_solves_our_rinex_to_within_a_metre_of_our_fixes(place, system, a
     world, users = travellers()
     stream = with_clocks_ahead(users[place][1], ahead)
     names = {who: system + name[1:] for who, name in world.scenario.names.items()}
+    assert_rtklib_agrees(stream, names, tmp_path)
+
+
+@pytest.mark.parametrize(("height", "count"), [(12e5, 8), (3e5, 4)])
+def test_rtklib_solves_low_orbits_and_antennas_as_we_do(height, count, tmp_path):
+    """It starts from the Earth's centre, and needs high satellites to find its way from there."""
+    world = low_sky(height, count, high=24)
+    stream = changed(heard_under(world), partial(off_centre, size=10))
+    assert_rtklib_agrees(stream, world.scenario.names, tmp_path)
+
+
+def assert_rtklib_agrees(stream, names, tmp_path):
     (heard := tmp_path / "capture").write_bytes(capture(stream))
     texts = {
         "options": ["pos1-ionoopt=off", "pos1-tropopt=sbas", "out-outvel=on", "out-timeform=tow"],

@@ -12,6 +12,7 @@ import numpy as np
 from firmware_py.api import Fix, Receiver
 from groundless_sim.api import USER, Delivery, Sampling, World, load
 from groundless_sim.benchmark.faultless import Faultless
+from groundless_sim.formats.scenario import with_ideal_radios
 from groundless_sim.formats.scenario_users import Site
 from protocol.api import Antenna, Arrival, Sample, encode
 from protocol.files.constellation import Elements
@@ -20,7 +21,7 @@ from protocol.readings import to_reading, to_seconds
 
 @cache
 def galileo(duration=300.0, **changes):
-    return World(replace(load("galileo"), duration=duration, **changes))
+    return World(replace(with_ideal_radios(load("galileo")), duration=duration, **changes))
 
 
 def exact(position):
@@ -140,6 +141,37 @@ PLACES = {
     "tropics": Site(1.3, -78.0, 10.0),
     "in orbit": Elements(*map(Decimal, (6.9e6, 7e6, 0, 30, 5000, 97, 20))),
 }
+
+
+@cache
+def low_sky(height, count=8, high=0, duration=120.0, seed=0):
+    """So many at that height are over the inland user half way through, with `high` of Galileo."""
+    scenario, rng = galileo().scenario, np.random.default_rng(seed)
+    user = galileo().track(USER, [duration / 2])[:, 0]
+    up, radius = user / np.linalg.norm(user), 6378137 + height
+    speed, horizon = math.sqrt(3.986004418e14 / radius), math.acos(6378137 / radius)
+    satellites = dict(list(scenario.satellites.items())[:high])
+    for number in range(count):
+        aside, heading = rng.normal(size=(2, 3))
+        aside = _unit(np.cross(up, aside))
+        middle = _unit(up + math.tan(0.7 * horizon * math.sqrt((number + 0.1) / count)) * aside)
+        ahead, back = _unit(np.cross(middle, heading)), speed / radius * duration / 2
+        satellites[high + number] = replace(
+            scenario.satellites[number % len(scenario.satellites)],
+            name=f"L{number + 1:02d}",
+            position=tuple(radius * (math.cos(back) * middle - math.sin(back) * ahead)),
+            velocity=tuple(speed * (math.cos(back) * ahead + math.sin(back) * middle)),
+        )
+    return World(replace(scenario, satellites=satellites, duration=duration), seed)
+
+
+@cache
+def heard_under(world):
+    return Sky(world, error=usual(0.05)).streams()[USER]
+
+
+def _unit(vector):
+    return vector / np.linalg.norm(vector)
 
 
 @cache

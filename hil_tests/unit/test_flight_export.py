@@ -16,6 +16,7 @@ from oem import OrbitEphemerisMessage
 from groundless_sim.cli.main import groundless
 from groundless_sim.orbit_files.sp3 import read_sp3
 from hil_tests.support.records import RATE, circling, place
+from hil_tests.support.skies import low_sky
 from protocol.files.constellation import Earth
 
 
@@ -114,6 +115,26 @@ def test_sp3_is_earth_fixed_as_astropy_has_it_and_marks_a_halt_as_missing(tmp_pa
     # Astropy draws straight lines between the IERS's daily values.
     assert file.positions[1, 9] == pytest.approx(fixed, abs=0.02)
     assert file.clocks[1, 9] == pytest.approx(250e-6, abs=1e-12)
+
+
+def test_a_low_orbit_is_exported_as_truly_as_a_high_one(tmp_path):
+    world, record = low_sky(3e5, 3, duration=1800.0), circling(duration=1800.0)
+    for who in range(3):
+        rows = np.flatnonzero(record.broadcasts["satellite"] == who)
+        for axis, values in zip(
+            "xyz", world.track(who, record.broadcasts["time"][rows]), strict=True
+        ):
+            record.broadcasts[axis][rows] = values
+    earth, names = world.scenario.field.earth, {0: "E01", 1: "E02", 2: "L05"}
+    record = replace(record, plan=replace(record.plan, dimensions=3, earth=earth, names=names))
+    written = export(record, tmp_path, "--format", "sp3", "--interval", "90")
+    (tmp_path / "out.sp3").write_text(written.stdout)
+    times = np.arange(2, 20) * 90.0
+    true = np.einsum("nij,jn->ni", world.rotation.to_terrestrial(times), world.track(2, times))
+    assert read_sp3(tmp_path / "out.sp3").positions[2, 2:20] == pytest.approx(true, abs=0.02)
+    states = read_back(record, tmp_path).states
+    true = world.velocity(1, np.arange(3, 30) * 60.0).T
+    assert 1e3 * np.array([each.velocity for each in states]) == pytest.approx(true, abs=0.01)
 
 
 def test_an_sp3_file_whose_every_record_would_be_missing_is_refused(tmp_path):

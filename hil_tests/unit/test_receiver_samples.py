@@ -21,6 +21,8 @@ from hil_tests.support.skies import (
     changed,
     filling_the_bound,
     galileo,
+    heard_under,
+    low_sky,
     miss_on_earth,
     moved,
     travellers,
@@ -66,6 +68,22 @@ def test_every_sample_gives_the_place_and_the_velocity_at_once(place):
     up, north = erfa.s2c(longitude, latitude), erfa.s2c(longitude, latitude + np.pi / 2)
     expected = np.array([np.cross(north, up), north, up]) @ (late - early) / 0.02
     assert fixes[-1].geodetic.velocity == pytest.approx(expected, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("height", "count", "high"), [(3e5, 8, 0), (12e5, 6, 0), (3e5, 4, 24), (12e5, 2, 24)]
+)
+def test_low_satellites_serve_alone_or_with_high_ones_and_a_liar_is_found(height, count, high):
+    world, error = low_sky(height, count, high), filling_the_bound(0)
+    stream = changed(heard_under(world), lambda position: moved(position, 0.8 * error(position)))
+    fixes = answers(stream)
+    assert len(fixes_in(fixes)) == len(fixes) == 4
+    assert worst_share(world, fixes) <= 1
+    assert all(high in fix.satellites and (min(fix.satellites) < high or not high) for fix in fixes)
+    assert np.abs([fix.geodetic.velocity for fix in fixes]).max() < 1
+    lied_to = answers(changed(stream, only(high, lambda p: moved(p, [1e3, 0, 0, 0]))))
+    assert [fix.excluded for fix in lied_to] == [(high,)] * 4
+    assert worst_share(world, lied_to) <= 1
 
 
 def test_the_travellers_do_cross_the_pole_and_the_date_line():

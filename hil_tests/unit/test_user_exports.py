@@ -10,7 +10,7 @@ from click.testing import CliRunner
 
 from groundless_sim.cli.main import groundless
 from hil_tests.support.records import circling
-from hil_tests.support.skies import capture, travellers
+from hil_tests.support.skies import capture, changed, travellers
 from protocol.api import Position, Sample
 from protocol.files.constellation import Earth
 
@@ -61,6 +61,27 @@ def test_rinex_comes_from_a_capture_that_was_cut_and_gzipped(flight, caplog):
     assert len(whole) / 3 < len(part) < len(whole)
     assert part == whole[: len(part)]
     assert "middle of a packet" in caplog.text
+
+
+@pytest.mark.parametrize("term", [(0, 0, 0, 1e3), (0, 1e7, 0, 0), (1e-5, 0, 0, 0)])
+def test_rinex_leaves_out_a_path_that_no_ephemeris_can_follow_and_says_so(flight, caplog, term):
+    def swerving(position):
+        terms = (*position.forecast.terms, *7 * [(0, 0, 0, 0)], term)
+        swerves = replace(position, forecast=position.forecast._replace(terms=terms))
+        return swerves if position.sender == 9 else position
+
+    whole = {kind: records_of(export(flight, kind)) for kind in ("rinex-obs", "rinex-nav")}
+    assert "left out" not in caplog.text
+    stream = changed(travellers()[1]["inland"][1], swerving)
+    (flight / "broadcasts.bin").write_bytes(capture(stream))
+    for kind, lines in whole.items():
+        caplog.clear()
+        before, after = (
+            [line[:3] for line in each if line[0] == "E"]
+            for each in (lines, records_of(export(flight, kind)))
+        )
+        assert before != after == [label for label in before if label != "E10"]
+        assert "E10: no ephemeris can follow" in caplog.text
 
 
 def test_another_library_reads_the_track_through_a_refusal_and_a_leap_second(flight):
