@@ -160,10 +160,6 @@ class Scenario:
     def true_noise(self) -> float:
         return _first(self.truth.link_noise, self.noise)
 
-    @property
-    def true_clock_floor(self) -> float:
-        return _first(self.truth.clock_floor, self.clocks.floor)
-
     def told_clocks(self, satellite: int) -> ClockSettings:
         return own_settings(self.clocks, self.satellites[satellite])
 

@@ -179,15 +179,11 @@ def test_contacts_are_in_pairs_round_the_real_earth_and_past_twelve_satellites()
 
 def test_the_truth_is_as_told_unless_the_scenario_says_otherwise():
     told = read(GALILEO + "clock_noise = 4e-12")
-    assert (told.true_noise, told.true_links(0).delay, told.true_clock_floor) == (
-        1e-10,
-        1e-9,
-        5e-14,
-    )
+    assert (told.true_noise, told.true_links(0).delay) == (1e-10, 1e-9)
     assert (told.true_clock_noise(0), told.true_clock_noise(23)) == (1e-12, 4e-12)
     keys = "link_noise = 1\nlink_delay = 0\nclock_noise = 2e-9\nclock_floor = 0"
     true = read(f"{GALILEO}true_clock_noise = 3e-9\n[truth]\n{keys}")
-    assert (true.true_noise, true.true_links(0).delay, true.true_clock_floor) == (1, 0, 0)
+    assert (true.true_noise, true.true_links(0).delay, true.truth.clock_floor) == (1, 0, 0)
     assert (true.true_clock_noise(0), true.true_clock_noise(23)) == (2e-9, 3e-9)
 
 
