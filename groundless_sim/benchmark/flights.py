@@ -12,6 +12,7 @@ from groundless_sim.formats.scenario import (
     with_ideal_radios,
 )
 from groundless_sim.formats.scenario_faults import Fault
+from groundless_sim.formats.scenario_hearing import Hearing
 from groundless_sim.scenarios import packaged
 from protocol.files.constellation import Elements, StateVector
 
@@ -26,6 +27,13 @@ _RECOVERY_SECONDS, _FEWEST_RECOVERY_PERIODS = 1800, 20
 _FORMATION_RADIUS, _FORMATION_DEG = 2.5e7, 100
 _PLANES, _INCLINATION = 3, math.radians(56)
 _GOLDEN = (math.sqrt(5) - 1) / 2
+_RADIO_ERRORS = (
+    ("antenna_error", 0.015),
+    ("send_delay", 1e-10),
+    ("delay_drift", 1e-10),
+    ("delay_by_direction", 1e-10),
+)
+_HEARING = Hearing(view=60.0, loss=0.05)
 
 
 def paper(name: str) -> Scenario:
@@ -84,6 +92,16 @@ def walker(count: int, duration: float) -> Scenario:
             velocity=_in_plane(speed, node, angle + math.pi / 2),
         )
     return replace(scenario, satellites=satellites, duration=duration)
+
+
+def with_real_radios(scenario: Scenario) -> Scenario:
+    """Those that the cost's target is for. Each antenna is about 1.3 m from the centre of mass."""
+    satellites = {
+        who: replace(each, antenna=(0.5 * math.cos(who), 0.5 * math.sin(who), 1.2))
+        for who, each in scenario.satellites.items()
+        if isinstance(each, StateVector)
+    }
+    return replace(scenario, satellites=satellites, radio_errors=_RADIO_ERRORS, hearing=_HEARING)
 
 
 def _in_plane(length: float, node: float, angle: float) -> tuple[float, float, float]:

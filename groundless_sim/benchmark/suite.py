@@ -13,6 +13,7 @@ from typing import TypeVar
 from firmware_py.receiver.results import Fix
 from groundless_sim.benchmark import commands, constellation, flights
 from groundless_sim.benchmark.baseline import time_refits
+from groundless_sim.benchmark.constellation import Radios
 from groundless_sim.benchmark.figures import Figure, Target
 from groundless_sim.benchmark.fixes import time_fixes
 from groundless_sim.benchmark.flights import DAY, HOUR, WINDOW
@@ -49,6 +50,7 @@ class Suite:
     real_case: Path | None = None
     yardstick: Path | None = None
     days: float = 0.0
+    low_case: Path | None = None
 
     def run(self, parts: Iterable[str]) -> Iterator[Figure]:
         """A part that fails gives a row that says why, and does not cost the others."""
@@ -60,14 +62,22 @@ class Suite:
                 yield Figure(part, part, None, note=str(error), failed=True)
 
     def constellation(self) -> Iterator[Figure]:
-        profile = self.profile and self.profile.with_stem(f"{self.profile.stem}-constellation")
-        return constellation.onboard(partial(self.say, "constellation"), self.days, profile)
+        return self._onboard("constellation", constellation.IDEAL_RADIOS)
+
+    def radios(self) -> Iterator[Figure]:
+        return self._onboard("radios", constellation.REAL_RADIOS)
+
+    def real_release(self) -> Iterator[Figure]:
+        return constellation.against_release(partial(self.say, "real-release"), self.checkout)
 
     def scaling(self) -> Iterator[Figure]:
         return constellation.scaling(self.say)
 
     def real_replay(self) -> Iterator[Figure]:
         return constellation.replay(self.real_case, self.yardstick, self.full)
+
+    def low_replay(self) -> Iterator[Figure]:
+        return constellation.low_replay(self.low_case)
 
     def real_orekit(self) -> Iterator[Figure]:
         return constellation.against_orekit(partial(self.say, "real-orekit"), self.full)
@@ -87,9 +97,8 @@ class Suite:
         yield Figure("link", "  median for each new link", 1e3 * self._per_link, "ms")
 
     def release(self) -> Iterator[Figure]:
-        ratio = Figure(
-            "release_ratio", "Update over the release's", None, "×", Target("at most", 1)
-        )
+        what, target = "Update over the release's", constellation.AS_CHEAP_AS_RELEASED
+        ratio = Figure("release_ratio", what, None, "×", target)
         if not self.checkout:
             yield replace(ratio, note="needs --release")
             return
@@ -240,6 +249,10 @@ class Suite:
     @property
     def _per_link(self) -> float:
         return self._earth.median / float(self._earth.steady["links"].mean())
+
+    def _onboard(self, part: str, radios: Radios) -> Iterator[Figure]:
+        profile = self.profile and self.profile.with_stem(f"{self.profile.stem}-{part}")
+        return constellation.onboard(radios, partial(self.say, part), self.days, profile)
 
     def _fly(self, name: str, scenario: Scenario, profile: Path | None = None) -> Updates:
         return time_updates(scenario, partial(self.say, name), profile)

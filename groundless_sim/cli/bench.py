@@ -10,7 +10,8 @@ from protocol.exits import CHECK_FAILED
 from protocol.files.outputs import writing
 
 _PARTS = (
-    "constellation", "scaling", "real-replay", "real-orekit", "real-world",
+    "constellation", "radios", "real-release", "scaling", "real-replay", "low-replay",
+    "real-orekit", "real-world",
     "update", "release", "baseline", "orekit", "slowest", "black-hole", "window", "satellites",
     "memory", "start", "replay", "tree", "world", "receiver",
 )  # fmt: skip
@@ -32,6 +33,7 @@ _FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 )
 @click.option("--case", type=_FOLDER, help="Replay this folder's onboard.toml and links.csv.")
 @click.option("--real-case", type=_FOLDER, help="The same round the real Earth, with truth.csv.")
+@click.option("--low-case", type=_FOLDER, help="The same again, for a satellite in a low orbit.")
 @click.option(
     "--yardstick",
     type=click.Path(exists=True, dir_okay=False, path_type=Path),
@@ -52,6 +54,7 @@ def command(
     period: int,
     case: Path | None,
     real_case: Path | None,
+    low_case: Path | None,
     yardstick: Path | None,
     release: Path | None,
     days: int,
@@ -60,10 +63,10 @@ def command(
     """Time the firmware and the simulator against their targets.
 
     It prints a table and writes JSON. With no PART it runs them all, in about ten minutes. Round
-    the real Earth they are constellation, scaling, real-replay, real-orekit and real-world. The
-    rest are update, release, baseline, orekit, slowest, black-hole, window, satellites, memory,
-    start, replay, tree, world and receiver. A missed target is no failure. The exit status is 1 if
-    what was being timed did not work.
+    the real Earth they are constellation, radios, real-release, scaling, real-replay, low-replay,
+    real-orekit and real-world. The rest are update, release, baseline, orekit, slowest, black-hole,
+    window, satellites, memory, start, replay, tree, world and receiver. A missed target is no
+    failure. The exit status is 1 if what was being timed did not work.
 
     \b
     Example:
@@ -80,13 +83,15 @@ def command(
         raise click.UsageError("--yardstick needs --real-case, which is what it is run on")
     if case:
         check_case(case)
-    if real_case:
-        check_case(real_case, is_real=True)
+    for folder in filter(None, (real_case, low_case)):
+        check_case(folder, is_real=True)
     if release:
         check_checkout(release)
     for path in filter(None, (out, profile)):  # A long run must not end with nowhere to write.
         path.parent.mkdir(parents=True, exist_ok=True)
-    suite = Suite(_Progress().say, full, period, case, profile, release, real_case, yardstick, days)
+    suite = Suite(
+        _Progress().say, full, period, case, profile, release, real_case, yardstick, days, low_case
+    )
     settings = {"full": full, "period": period, "profiled": profile is not None}
     figures = []
     try:

@@ -107,6 +107,25 @@ def test_every_row_of_a_real_constellation_is_measured(tmp_path, monkeypatch):
     assert figures["scaling_8_port"]["value"] > 8 * 16
 
 
+def test_only_the_rows_of_real_radios_fly_them():
+    ideal = flights.walker(6, 60)
+    real = flights.with_real_radios(ideal)
+    assert all(any(each.antenna) for each in real.satellites.values())
+    assert not any(any(each.antenna) for each in ideal.satellites.values())
+    told = [World(each).configs()[0].links for each in (ideal, real)]
+    assert [(each.delay_drift, each.send_delay) for each in told] == [(0, 0), (1e-10, 1e-10)]
+
+
+def test_a_constellation_is_timed_beside_the_release(tmp_path, monkeypatch):
+    assert bench(tmp_path, "real-release")[2]["real_release_ratio"]["note"] == "needs --release"
+    monkeypatch.setattr(constellation, "_SATELLITES", 6)
+    monkeypatch.setattr(constellation, "_CALM_SECONDS", 420)
+    monkeypatch.setattr(updates, "_SETTLING_PERIODS", 10)
+    result, _, figures = bench(tmp_path, "real-release", f"--release={ROOT}")
+    targets = {f"real_release_{name}": ["at most", 1.1] for name in ("ratio", "mean", "memory")}
+    assert_measured(targets, figures, result.stdout)
+
+
 @pytest.fixture(scope="module")
 def real_case(tmp_path_factory):
     folder = tmp_path_factory.mktemp("case")
@@ -125,6 +144,14 @@ def test_the_yardstick_is_run_on_the_same_case(real_case, tmp_path):
     assert (result.exit_code, figures["real-replay"]["note"]) == (1, "it exited with status 3")
 
 
+def test_a_low_orbiters_replay_is_given_for_a_whole_day(real_case, tmp_path, monkeypatch):
+    assert bench(tmp_path, "low-replay")[2]["low_replay"]["note"] == "needs --low-case"
+    monkeypatch.setattr(commands, "_children_seconds", iter([0.0, 7.0]).__next__)
+    result, _, figures = bench(tmp_path, "low-replay", f"--low-case={real_case}")
+    assert_measured({"low_replay": ["under", 300]}, figures, result.stdout)
+    assert figures["low_replay"]["value"] == pytest.approx(7 * 86400 / 4200, rel=0.06)
+
+
 def test_a_replay_that_is_outside_its_bounds_gives_no_figure(real_case, tmp_path):
     case = shutil.copytree(real_case, tmp_path / "case")
     *rows, last = (case / "truth.csv").read_text().splitlines()
@@ -138,7 +165,7 @@ def test_a_replay_that_is_outside_its_bounds_gives_no_figure(real_case, tmp_path
 def test_the_release_is_timed_from_its_own_checkout(tmp_path, monkeypatch):
     monkeypatch.setattr(flights, "earth", partial(flights.earth, window=1800))
     result, _, figures = bench(tmp_path, "release", "--period=120", f"--release={ROOT}")
-    assert_measured({"release_ratio": ["at most", 1]}, figures, result.stdout)
+    assert_measured({"release_ratio": ["at most", 1.1]}, figures, result.stdout)
     for package in ("firmware_py", "protocol"):
         (tmp_path / package).mkdir()
         (tmp_path / package / "__init__.py").write_text("raise SystemExit('the other firmware')")
@@ -173,10 +200,11 @@ def test_a_part_that_fails_says_why_and_spares_the_others(tmp_path):
     [
         (f"--case={CASES}", "onboard.toml: No such file"),
         (f"--real-case={CASES / 'earth'}", 'a real case needs "earth"'),
+        (f"--low-case={CASES / 'earth'}", 'a real case needs "earth"'),
         (f"--release={CASES}", "is no checkout"),
         (f"--yardstick={__file__}", "--yardstick needs --real-case"),
     ],
-    ids=["case", "real-case", "release", "yardstick"],
+    ids=["case", "real-case", "low-case", "release", "yardstick"],
 )
 def test_a_path_that_cannot_serve_is_refused_before_anything_is_timed(tmp_path, option, cause):
     result = CliRunner().invoke(groundless, ["bench", f"--out={tmp_path}/b.json", option])
