@@ -40,7 +40,8 @@ class _ManyAfterFrom(click.Command):
     "systems",
     metavar="LETTERS",
     multiple=True,
-    help="Take these systems: G GPS, E Galileo, R GLONASS, C BeiDou, J QZSS, I NavIC, S SBAS.",
+    help="Take these systems: G GPS, E Galileo, R GLONASS, C BeiDou, J QZSS, I NavIC, S SBAS,"
+    " L low orbiters.",
 )
 @click.option(
     "--satellite",
@@ -54,12 +55,19 @@ class _ManyAfterFrom(click.Command):
     type=click.IntRange(1980, 2099),
     help="Roughly the year of an almanac, whose weeks count modulo 1024.",
 )
+@click.option(
+    "--antex",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="An ANTEX file, which gives each satellite the antenna that it had at the epoch.",
+)
 def command(
     file: Path,
     sources: tuple[str, ...],
     systems: tuple[str, ...],
     names: tuple[str, ...],
     year: int | None,
+    antex: Path | None,
 ) -> None:
     """Write a commented scenario to edit.
 
@@ -71,6 +79,7 @@ def command(
       groundless init mine.toml
       groundless init mine.toml --from galileo
       groundless init mine.toml --from monday.sp3.gz tuesday.sp3.gz --system E
+      groundless init mine.toml --from grace.sp3 gps.sp3 --antex igs20.atx
       groundless run mine.toml --out out
     """
     to_file, already_there = str(file) != "-", "is already there: give another name"
@@ -80,13 +89,16 @@ def command(
         if systems or names or year:
             cause = "choose from orbit files: give those with --from"
             raise InputError("--system, --satellite and --year", None, cause)
+        if antex:
+            raise InputError("--antex", None, "goes with orbit files: give those with --from")
         content, what = template.read_bytes(), ""
     else:
         from groundless_sim.real_orbits.choice import Choice
         from groundless_sim.real_orbits.scenario_text import scenario_from_orbits
 
         paths, choice = list(map(Path, sources)), Choice.parse(systems, names)
-        written = scenario_from_orbits(paths, choice, file.parent if to_file else None, year)
+        folder = file.parent if to_file else None
+        written = scenario_from_orbits(paths, choice, folder, year, antex)
         content, what = written.text.encode(), f" ({written.description})"
         for note in written.notes:
             click.echo(f"note: {note}", err=True)

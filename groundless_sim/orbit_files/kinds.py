@@ -2,7 +2,7 @@
 
 from itertools import chain, islice
 
-from groundless_sim.orbit_files import almanacs, sp3, tles
+from groundless_sim.orbit_files import almanacs, antex, sp3, tles
 from groundless_sim.orbit_files.lines import orbit_lines
 from protocol.errors import InputError, quoted
 from protocol.files.text import FilePath
@@ -23,6 +23,8 @@ def read_orbit_file(path: FilePath) -> OrbitFile:
         raise InputError(path, None, "is empty")
     if any(map(sp3.FIRST_LINE.match, texts)):
         return sp3.sp3_from(path, lines)
+    if texts[0].endswith(antex.FIRST_LABEL):
+        raise InputError(path, None, "is ANTEX, which holds no orbits: give it with --antex")
     listed = list(islice(lines, MAX_LINES + 1))
     if len(listed) > MAX_LINES:
         raise InputError(path, None, f"past the limit of {MAX_LINES:,} lines")

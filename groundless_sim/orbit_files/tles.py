@@ -30,6 +30,9 @@ _LAYOUTS = (
 _CHECKSUM_COLUMN = 68
 _J2000, _J2000_DAY = datetime(2000, 1, 1, 12), 2451545.0
 _DAY = 86400
+# B* is half the drag times this density, in kg/m² for each radius of the Earth.
+_REFERENCE_DENSITY = 0.15696615
+_LOW_RADIANS_A_MINUTE = 0.03  # An orbit of three and a half hours.
 
 # How catalogues title each system's satellites, by the system's letter in SP3.
 _SYSTEMS = {
@@ -62,9 +65,15 @@ class Tle:
         return gps_time_of(_J2000 + timedelta(days=days))
 
     @property
+    def drag(self) -> float:
+        """The drag coefficient times area over mass that its B* stands for, in m²/kg."""
+        return float(2 * self.elements.bstar / _REFERENCE_DENSITY)
+
+    @property
     def system(self) -> str:
-        found = (key for key, words in _SYSTEMS.items() if re.search(words, self.title.upper()))
-        return next(found, _OTHER_SYSTEM)
+        """Not every COSMOS is of GLONASS, and no low one is."""
+        is_low = self.elements.no_kozai > _LOW_RADIANS_A_MINUTE
+        return _OTHER_SYSTEM if is_low else _system_of(self.title)
 
     @property
     def name(self) -> str | None:
@@ -72,9 +81,10 @@ class Tle:
         if given := re.search(r"\((?:PRN )?([A-Z]\d\d)\)|^([A-Z]\d\d)$", self.title):
             return given[1] or given[2]
         if prn := re.search(r"PRN ?(\d{1,3})\b", self.title, re.ASCII):
-            numbers = [int(prn[1]) - first for first in _FIRST_PRNS.get(self.system, (0,))]
+            system = _system_of(self.title)
+            numbers = [int(prn[1]) - first for first in _FIRST_PRNS.get(system, (0,))]
             if numbers := [number for number in numbers if 0 < number < 100]:
-                return f"{self.system}{numbers[-1]:02d}"
+                return f"{system}{numbers[-1]:02d}"
         return None
 
     def celestial(self, since: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -124,6 +134,11 @@ def named(tles: Sequence[Tle]) -> dict[str, Tle]:
         if id(tle) not in placed:
             names[next(name for name in _names_of(tle.system) if name not in names)] = tle
     return names
+
+
+def _system_of(title: str) -> str:
+    found = (key for key, words in _SYSTEMS.items() if re.search(words, title.upper()))
+    return next(found, _OTHER_SYSTEM)
 
 
 def _names_of(system: str) -> Iterator[str]:

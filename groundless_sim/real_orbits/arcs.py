@@ -5,7 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
 
-from groundless_sim.real_orbits.dynamics import LIGHT_SIGMAS, Dynamics, mean_motion
+from groundless_sim.real_orbits.dynamics import (
+    PUSH_SIGMAS,
+    USUAL_PUSHES,
+    Dynamics,
+    mean_motion,
+    roughness,
+)
 from groundless_sim.real_orbits.samples import Samples
 from groundless_sim.real_orbits.smoother import Smoother
 from groundless_sim.world.metric import Array
@@ -14,26 +20,26 @@ from groundless_sim.world.metric import Array
 SAMPLE_SIGMA = 3e-4
 SHORTEST_ARC, FEWEST_SAMPLES = 3600.0, 6
 
-# What gravity and the light model leave of a real satellite's acceleration is well under the first
-# of these, in m/s². The second takes a thruster, or a wrong sample.
+# What the models leave of a high satellite's acceleration is well under the first of these, in
+# m/s². The second takes a thruster, or a wrong sample. For a low one, both grow by its `roughness`.
 _FORCE_SIGMA, _ROUGH = 1e-8, 1e-6
 _FREE = 3 * _FORCE_SIGMA
 _LONGEST_GAP = 3600.0
 _WIDEST_SAMPLING = 0.6  # In radians of the orbit.
 _MAX_SPLITS = 24
-_LIGHT_PASSES = 3
+_PASSES = 3
 
 
 @dataclass(frozen=True)
 class Arc:
-    """`light` holds the coefficients of `Dynamics.light_axes`.
+    """`coefficients` are those of `Dynamics.push_axes`.
 
-    `unexplained` is the largest acceleration that they and gravity leave.
+    `unexplained` is the largest acceleration that they and gravity leave, over the `roughness`.
     """
 
     samples: Samples
     orbit: BSpline
-    light: Array
+    coefficients: Array
     unexplained: float
 
     @property
@@ -97,13 +103,16 @@ def _fit(dynamics: Dynamics, samples: Samples) -> Arc | float:
     smoother = Smoother(dynamics, (times[0], times[-1]), lowest_of(samples))
     orbit = smoother.near(make_interp_spline(times, positions, FEWEST_SAMPLES - 1))
     nodes, sigmas = smoother.nodes, np.full(len(times), SAMPLE_SIGMA)
-    axes = dynamics.light_axes(nodes, orbit(nodes), orbit(nodes, 1))
-    design = np.vstack([np.vstack(list(axes)) / _FORCE_SIGMA, np.diag(1 / LIGHT_SIGMAS)])
-    light = np.zeros(len(LIGHT_SIGMAS))
-    for _ in range(_LIGHT_PASSES):
-        orbit, _ = smoother.fit(orbit, times, positions, sigmas, axes @ light, _FORCE_SIGMA)
+    axes = dynamics.push_axes(nodes, orbit(nodes), orbit(nodes, 1))
+    scale, coefficients = roughness(lowest_of(samples)), USUAL_PUSHES
+    sigma = scale * _FORCE_SIGMA
+    design = np.vstack([np.vstack(list(axes)) / sigma, np.diag(1 / PUSH_SIGMAS)])
+    for _ in range(_PASSES):
+        orbit, _ = smoother.fit(orbit, times, positions, sigmas, axes @ coefficients, sigma)
         pushes = smoother.pushes(orbit)
-        if (sizes := np.linalg.norm(pushes, axis=1)).max() > _ROUGH:
+        if (sizes := np.linalg.norm(pushes, axis=1)).max() > scale * _ROUGH:
             return float(nodes[sizes.argmax()])
-        light = np.linalg.lstsq(design, np.append(pushes / _FORCE_SIGMA, 0 * light))[0]
-    return Arc(samples, orbit, light, float(np.linalg.norm(pushes - axes @ light, axis=1).max()))
+        seen = np.append(pushes / sigma, USUAL_PUSHES / PUSH_SIGMAS)
+        coefficients = np.linalg.lstsq(design, seen)[0]
+    unexplained = np.linalg.norm(pushes - axes @ coefficients, axis=1).max()
+    return Arc(samples, orbit, coefficients, float(unexplained / scale))

@@ -1,9 +1,9 @@
 """Which of a file's satellites go into a scenario, and the draft that they make."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeVar
 
 from protocol.errors import InputError, quoted, suggestion
 from protocol.files.config import MIN_SATELLITES
@@ -18,18 +18,30 @@ _SYSTEMS = {
     "qzss": "J",
     "navic": "I",
     "sbas": "S",
+    "low": "L",
+    "leo": "L",
 }
 _MOST_LETTERS = 5
 
+_Made = TypeVar("_Made")
+
+
+class OutsideModelError(ValueError):
+    """The orbit re-enters, or nears the Moon."""
+
 
 class Draft(NamedTuple):
-    """`notes` say what was found and done. `titles` are what a catalogue calls the satellites."""
+    """`notes` say what was found and done. `titles` are what a catalogue calls the satellites.
+
+    `truth` names the SP3 files that the flight needs.
+    """
 
     earth: Earth
     duration: float
     satellites: list[StateVector]
     notes: list[str]
     titles: Mapping[str, str]
+    truth: Collection[str] = ()
 
 
 @dataclass(frozen=True)
@@ -67,19 +79,42 @@ class Choice:
             cause = f"{len(chosen)} satellites ({_census(chosen)}) are past the limit of"
             advice = "choose some with --system or --satellite"
             raise InputError(source, None, f"{cause} {MAX_SATELLITES}: {advice}")
-        require_enough(chosen, {}, source)
+        _require_enough(chosen, {}, source)
         return chosen
 
+    def flyable(
+        self,
+        names: Iterable[str],
+        make: Callable[[str], _Made],
+        source: str,
+        titles: Mapping[str, str],
+    ) -> tuple[dict[str, _Made], list[str]]:
+        """What `make` gives for each, and a note on each for which it raises ValueError.
 
-def require_enough(names: Collection[str], left_out: Mapping[str, str], source: str) -> None:
+        Raises InputError if too few are left, or if one that was asked for is outside the model.
+        """
+        made, left_out = {}, {}
+        for name in names:
+            try:
+                made[name] = make(name)
+            except ValueError as error:
+                who = f"{name} ({titles[name]})" if name in titles else name
+                if isinstance(error, OutsideModelError) and name in self.names:
+                    raise InputError(source, who, str(error)) from None
+                left_out[who] = str(error)
+        _require_enough(made, left_out, source)
+        return made, _left_out_notes(left_out)
+
+
+def _require_enough(names: Collection[str], left_out: Mapping[str, str], source: str) -> None:
     """`left_out` says of each other satellite why it cannot fly."""
     if len(names) < MIN_SATELLITES:
         there = f"only {' and '.join(names)}" if names else "none"
         cause = f"a constellation needs {MIN_SATELLITES} satellites, and this gives {there}"
-        raise InputError(source, None, "; ".join([cause, *left_out_notes(left_out)[:1]]))
+        raise InputError(source, None, "; ".join([cause, *_left_out_notes(left_out)[:1]]))
 
 
-def left_out_notes(left_out: Mapping[str, str]) -> list[str]:
+def _left_out_notes(left_out: Mapping[str, str]) -> list[str]:
     return [f"{name} is left out: {why}" for name, why in left_out.items()]
 
 

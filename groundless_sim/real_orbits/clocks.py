@@ -6,7 +6,7 @@ the clock's own, and becomes a fault.
 """
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,8 @@ LEAST_NOISE = 3e-13
 # A change counts as a step if it is this many σ, and more than a file's own errors, in seconds,
 # and more than the rate can have wandered by in a gap.
 _STEP_SIGMAS, _LEAST_STEP, _RATE_WANDER = 10, 5e-10, 3e-13
+# J2 alone swings the rate of a low clock by 2e-12.
+_LOW_RATE_WANDER = 3e-12
 _NEIGHBOURS = 12
 _RATE_PRECISION = 5e-14
 _SIGMAS_IN_A_MEDIAN = 1.4826
@@ -56,10 +58,10 @@ class Clock(NamedTuple):
         return float(np.polyfit(self.times[near] - time, self.offsets[near], 1)[0])
 
 
-def join_clocks(samples: Mapping[str, Samples]) -> dict[str, Clock]:
-    """Of those satellites that have enough samples."""
+def join_clocks(samples: Mapping[str, Samples], low: Collection[str]) -> dict[str, Clock]:
+    """Of those satellites that have enough samples. `low` names those in low orbits."""
     changes = {
-        name: _Changes(_without_spikes(each))
+        name: _without_spikes(each, _LOW_RATE_WANDER if name in low else _RATE_WANDER)
         for name, each in samples.items()
         if len(each.times) >= FEWEST_SAMPLES
     }
@@ -73,14 +75,14 @@ def join_clocks(samples: Mapping[str, Samples]) -> dict[str, Clock]:
 class _Changes:
     """From each sample of a clock to the next."""
 
-    def __init__(self, samples: Samples) -> None:
+    def __init__(self, samples: Samples, rate_wander: float) -> None:
         self.samples, self.ends = samples, samples.times[1:]
         self.lengths, self.new_file = np.diff(samples.times), np.diff(samples.files) != 0
         self.rates = np.diff(samples.values) / self.lengths
         usual = median_filter(self.rates, 2 * _NEIGHBOURS + 1, mode="mirror")
         self.surprises = (self.rates - usual) * self.lengths
         self.noise = self._noise(~self.new_file)
-        least = np.maximum(_LEAST_STEP, _RATE_WANDER * self.lengths)
+        least = np.maximum(_LEAST_STEP, rate_wander * self.lengths)
         limit = np.maximum(least, _STEP_SIGMAS * self.noise * np.sqrt(self.lengths))
         self.stepped = (np.abs(self.surprises) > limit) & ~self.new_file
         # A shared step near the limit passes it in some clocks only.
@@ -106,12 +108,12 @@ class _Changes:
         return max(LEAST_NOISE, float(np.sqrt(np.mean(kept**2))))
 
 
-def _without_spikes(samples: Samples) -> Samples:
+def _without_spikes(samples: Samples, rate_wander: float) -> _Changes:
     """A step that the next sample takes back is one wrong sample."""
-    changes = _Changes(samples)
+    changes = _Changes(samples, rate_wander)
     there, back = changes.surprises[:-1], changes.surprises[1:]
     spikes = changes.stepped[:-1] & changes.stepped[1:] & (np.abs(there + back) < np.abs(there) / 2)
-    return samples.part(~np.pad(spikes, 1))
+    return _Changes(samples.part(~np.pad(spikes, 1)), rate_wander)
 
 
 def _reference_turns(clocks: list[_Changes]) -> dict[int, float]:

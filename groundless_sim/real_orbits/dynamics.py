@@ -1,27 +1,33 @@
 """The forces by which an orbit is carried between its samples, and past them."""
 
 from collections.abc import Callable
+from datetime import datetime
 
 import numpy as np
 from scipy.integrate import solve_ivp
 
+from groundless_sim.formats.scenario_truth import Truth
+from groundless_sim.world.forces.air import TOP_OF_THE_AIR, USUAL_DRAG, Air
+from groundless_sim.world.forces.harmonics import J2
 from groundless_sim.world.forces.shadow import sunlit_share
 from groundless_sim.world.forces.sky import EARTH_RADIUS, GM_EARTH, Sky
 from groundless_sim.world.forces.terms import GRAVITY
 from groundless_sim.world.metric import Array
 
-_J2 = 1.0826e-3
-# This far, all but the central field and the flattening change by about 1e-11 m/s².
+# This far, all but the central field and the flattening change by far less than the model errs.
 _NEAR_METRES = 30.0
-# How large each of `light_axes` may be, in m/s².
-LIGHT_SIGMAS = np.array([2e-7, 3e-9, 3e-9, 5e-9, 5e-9, 5e-9, 5e-9, 5e-9])
+# How far the coefficient of each of `push_axes` may be from its usual value, in m/s² or in m²/kg.
+PUSH_SIGMAS = np.array([2e-7, 3e-9, 3e-9, 5e-9, 5e-9, 5e-9, 5e-9, 5e-9, 2 * USUAL_DRAG])
+USUAL_PUSHES = np.append(np.zeros(8), USUAL_DRAG)
+DRAG = -1
+_SMOOTH_RADIUS, _ROUGHNESS_POWER = 12e6, 6
 
 
 class Dynamics:
     """Vectors are in the GCRS, with a row for each time."""
 
-    def __init__(self, sky: Sky) -> None:
-        self._sky = sky
+    def __init__(self, sky: Sky, utc: datetime) -> None:
+        self._sky, self._air = sky, Air(utc, Truth.solar_flux, Truth.ap, drag=1.0)
 
     def gravity(self, times: Array) -> Callable[[Array], Array]:
         """The acceleration as a function of the positions at those times.
@@ -42,11 +48,11 @@ class Dynamics:
 
         return pull
 
-    def light_axes(self, times: Array, positions: Array, velocities: Array) -> Array:
-        """Unit accelerations [time, xyz, term] of an empirical model of light pressure, like ECOM.
+    def push_axes(self, times: Array, positions: Array, velocities: Array) -> Array:
+        """Accelerations [time, xyz, term] of an empirical model: light pressure, and drag.
 
-        They lie along the Sun, the panels' axis and the third axis, once and twice an orbit, and
-        along the radius.
+        As in ECOM, they lie along the Sun, the panels' axis and the third axis, once and twice an
+        orbit, and along the radius. The last is the drag of 1 m²/kg in a scenario's usual air.
         """
         sun, radial = self._sky.sun(times).T, unit(positions)
         to_sun, normal = unit(sun - positions), unit(np.cross(positions, velocities))
@@ -57,16 +63,19 @@ class Dynamics:
         )
         twice = (to_sun * (cosine**2 - sine**2), to_sun * 2 * sine * cosine)
         axes = np.stack([to_sun, panel, third, third * cosine, third * sine, *twice], axis=2)
-        return np.dstack([axes * sunlit_share(sun.T, positions.T)[:, None, None], radial])
+        drag = np.zeros_like(positions)
+        if is_low(positions):
+            drag = self._air(self._sky.at(times), positions.T, velocities.T).T
+        return np.dstack([axes * sunlit_share(sun.T, positions.T)[:, None, None], radial, drag])
 
     def coast(
-        self, start: float, end: float, state: Array, light: Array
+        self, start: float, end: float, state: Array, coefficients: Array
     ) -> Callable[[Array], Array]:
         """Positions and velocities, six to a row, of a free flight from `state`."""
 
         def rates(time: float, state: Array) -> Array:
             times, position, velocity = np.array([time]), state[None, :3], state[None, 3:]
-            pressure = self.light_axes(times, position, velocity) @ light
+            pressure = self.push_axes(times, position, velocity) @ coefficients
             return np.append(velocity, self.gravity(times)(position) + pressure)
 
         step = min(abs(end - start), 0.1 / mean_motion(state[:3]))
@@ -83,6 +92,19 @@ def gradients(positions: Array) -> Array:
     return np.stack([_flattened(positions + h) - _flattened(positions - h) for h in steps], axis=2)
 
 
+def is_low(positions: Array) -> bool:
+    """Whether any of them is in the air."""
+    return bool(np.linalg.norm(positions, axis=-1).min() < TOP_OF_THE_AIR)
+
+
+def roughness(position: Array) -> float:
+    """How many times more force the model leaves out there than in a navigation satellite's orbit.
+
+    Ocean tides, the field's changes and the Earth's own light make it about 25 at 600 km.
+    """
+    return max(1.0, float(_SMOOTH_RADIUS / np.linalg.norm(position)) ** _ROUGHNESS_POWER)
+
+
 def mean_motion(position: Array) -> float:
     """Of a circular orbit there, in rad/s."""
     return float(np.sqrt(GM_EARTH / np.linalg.norm(position) ** 3))
@@ -97,7 +119,7 @@ def unit(vectors: Array) -> Array:
 def _flattened(positions: Array) -> Array:
     radius = np.linalg.norm(positions, axis=1, keepdims=True)
     bulge = np.array([1, 1, 3]) - 5 * (positions[:, 2:] / radius) ** 2
-    pull: Array = _central(positions) * (1 + 1.5 * _J2 * (EARTH_RADIUS / radius) ** 2 * bulge)
+    pull: Array = _central(positions) * (1 + 1.5 * J2 * (EARTH_RADIUS / radius) ** 2 * bulge)
     return pull
 
 

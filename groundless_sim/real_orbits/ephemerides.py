@@ -10,14 +10,11 @@ from groundless_sim.formats.scenario import Scenario
 from groundless_sim.formats.scenario_faults import Fault
 from groundless_sim.orbit_files.sp3 import Sp3File, read_sp3
 from groundless_sim.real_orbits.clocks import Clock
-from groundless_sim.real_orbits.published import Published
+from groundless_sim.real_orbits.published import MAX_OVERHANG, Published
 from groundless_sim.real_orbits.tracks import LONGEST_GAP, Track
 from groundless_sim.world.bodies import span
 from groundless_sim.world.ephemeris import Ephemeris
 from protocol.errors import InputError
-
-# How far a flight may reach past its files, in seconds.
-_MAX_OVERHANG = 3600.0
 
 
 def read_ephemerides(scenario: Scenario) -> dict[int, Ephemeris]:
@@ -26,15 +23,15 @@ def read_ephemerides(scenario: Scenario) -> dict[int, Ephemeris]:
     if not (earth and scenario.truth.orbits):
         return {}
     files = _read_files(scenario)
-    published = Published(files, earth, _MAX_OVERHANG - first)
-    if published.first > _MAX_OVERHANG or published.last < scenario.duration - _MAX_OVERHANG:
+    published = Published(files, earth, MAX_OVERHANG - first)
+    if published.first > MAX_OVERHANG or published.last < scenario.duration - MAX_OVERHANG:
         start, end = (earth.epoch + timedelta(seconds=t) for t in (published.first, published.last))
         cause = f"they run from {start} to {end}: keep field.epoch and flight.duration within that"
         raise InputError(scenario.source, "truth.orbits", cause)
     # A short flight need not wait for the whole of a long series to be fitted.
     start, end = (earth.epoch + timedelta(seconds=t) for t in (-LONGEST_GAP, last + LONGEST_GAP))
     near = [file for file in files if file.dates[-1] >= start and file.dates[0] <= end]
-    published = Published(near, earth, _MAX_OVERHANG - first)
+    published = Published(near, earth, MAX_OVERHANG - first)
     known = {name for file in files for name in file.names}
     names = {who: name for who, name in scenario.names.items() if name in known}
     if not names:

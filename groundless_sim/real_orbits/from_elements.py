@@ -9,7 +9,8 @@ import numpy as np
 
 from groundless_sim.orbit_files.almanacs import AlmanacEntry
 from groundless_sim.orbit_files.tles import Tle, named
-from groundless_sim.real_orbits.choice import Choice, Draft, left_out_notes, require_enough
+from groundless_sim.real_orbits.choice import Choice, Draft, OutsideModelError
+from groundless_sim.real_orbits.low_keys import with_low_keys
 from groundless_sim.world.metric import Array
 from groundless_sim.world.rotation import Rotation
 from protocol.errors import InputError
@@ -40,7 +41,8 @@ def draft_from_almanac(
         clock = Decimal(f"{entry.clock + entry.clock_rate * since:.9e}")
         return replace(_moving(name, places), clock=clock, clock_rate=entry.clock_rate)
 
-    draft = _draft({name: latest[name][0] for name in choice.among(latest, source)}, state, source)
+    dates = {name: latest[name][0] for name in choice.among(latest, source)}
+    draft = _draft(dates, state, choice, source, {})
     flying = [latest[each.name][1] for each in draft.satellites]
     if unhealthy := [entry.name for entry in flying if entry.health]:
         draft.notes.append(f"marked unhealthy, and flown all the same: {', '.join(unhealthy)}")
@@ -71,42 +73,46 @@ def draft_from_tles(tles: Sequence[Tle], choice: Choice, source: str) -> Draft:
         advice = "choose some with --system, or by catalogue number with --satellite"
         raise InputError(source, None, f"{error}: {advice}") from None
     names += [name for name, tle in known.items() if tle.catalogue_number in numbers]
-    chosen = {name: known[name] for name in Choice(choice.systems, (*names,)).among(known, source)}
+    choice = Choice(choice.systems, (*names,))
+    chosen = {name: known[name] for name in choice.among(known, source)}
 
     def state(name: str, earth: Earth) -> StateVector:
         since = (earth.epoch - chosen[name].date).total_seconds()
         return _moving(name, chosen[name].celestial(since + _AROUND_THE_EPOCH))
 
-    draft = _draft({name: tle.date for name, tle in chosen.items()}, state, source)
+    titles = {name: f"{tle.title} #{tle.catalogue_number}".strip() for name, tle in chosen.items()}
+    draft = _draft({name: tle.date for name, tle in chosen.items()}, state, choice, source, titles)
     if invented := [name for name, tle in chosen.items() if tle.name != name]:
         draft.notes.append(
             f"no title gives these numbers, so they are made up: {' '.join(invented)}"
         )
-    titles = {name: f"{tle.title} #{tle.catalogue_number}".strip() for name, tle in chosen.items()}
-    return draft._replace(titles=titles)
+    drags = {name: tle.drag for name, tle in chosen.items()}
+    return draft._replace(satellites=with_low_keys(draft.satellites, drags))
 
 
 def _draft(
-    dates: Mapping[str, datetime], state: Callable[[str, Earth], StateVector], source: str
+    dates: Mapping[str, datetime],
+    state: Callable[[str, Earth], StateVector],
+    choice: Choice,
+    source: str,
+    titles: Mapping[str, str],
 ) -> Draft:
     earth = Earth(max(dates.values()).replace(minute=0, second=0, microsecond=0))
     if not GPS_EPOCH <= earth.epoch < datetime(2100, 1, 1):
         raise InputError(source, None, f"its date, {earth.epoch.date()}, is not from 1980 to 2099")
-    states, left_out = {}, {}
-    for name in dates:
-        try:
-            if cause := why_not_earth_orbit(found := state(name, earth)):
-                raise ValueError(cause)
-            states[name] = found
-        except ValueError as error:
-            left_out[name] = str(error)
-    require_enough(states, left_out, source)
+
+    def modelled(name: str) -> StateVector:
+        if cause := why_not_earth_orbit(found := state(name, earth)):
+            raise OutsideModelError(cause)
+        return found
+
+    states, left_out = choice.flyable(dates, modelled, source, titles)
     stale = [
         f"the elements of {name} are {age.days} days older than the epoch"
         for name in states
         if (age := earth.epoch - dates[name]) > _STALE
     ]
-    return Draft(earth, _DAY, list(states.values()), left_out_notes(left_out) + stale, {})
+    return Draft(earth, _DAY, list(states.values()), left_out + stale, titles)
 
 
 def _date(entry: AlmanacEntry, year: int | None) -> datetime:

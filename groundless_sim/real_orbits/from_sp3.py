@@ -4,20 +4,23 @@ import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 from decimal import Decimal
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from groundless_sim.orbit_files.sp3 import Sp3File
 from groundless_sim.real_orbits.arcs import SHORTEST_ARC
-from groundless_sim.real_orbits.choice import Choice, Draft, left_out_notes, require_enough
+from groundless_sim.real_orbits.choice import Choice, Draft, OutsideModelError
 from groundless_sim.real_orbits.clocks import Clock
+from groundless_sim.real_orbits.low_keys import with_low_keys
 from groundless_sim.real_orbits.pole import with_fitted_pole
 from groundless_sim.real_orbits.published import Published
-from groundless_sim.real_orbits.samples import in_order
+from groundless_sim.real_orbits.spans import shared_span
 from groundless_sim.real_orbits.tracks import Track
 from groundless_sim.world.metric import Array
 from protocol.errors import InputError
+from protocol.files.config import MIN_SATELLITES
 from protocol.files.constellation import Earth, StateVector, why_not_earth_orbit
 
 _HOUR = 3600.0
@@ -26,14 +29,22 @@ _MARGIN = 60.0
 
 
 def draft_from_sp3(files: Sequence[Sp3File], choice: Choice, source: str) -> Draft:
-    files = in_order(files)
-    earth = Earth(files[0].dates[0])
-    published = Published(files, earth, 2 * _HOUR)
-    if published.last < SHORTEST_ARC:
-        cause = f"spans only {published.last / 60:g} min, and an orbit is fitted to an hour or more"
-        raise InputError(source, None, cause)
-    names = choice.among({name for file in files for name in file.names}, source)
+    names = choice.among(_enough_names(files, source), source)
+    span = shared_span(files, names)
+    duration, earth = (span.end - span.start).total_seconds(), Earth(span.start)
     notes = [warning for file in files for warning in file.warnings]
+    notes += [
+        f"no satellite of {file.source} is chosen: --satellite {file.names[0]} would add one"
+        for file in files
+        if set(names).isdisjoint(file.names)
+    ]
+    if span.is_cut:
+        notes.append(f"the flight lasts while all the files do, from {span.start} to {span.end}")
+    files = span.files
+    published = Published(files, earth, 2 * _HOUR)
+    if (spanned := min(duration, published.last)) < SHORTEST_ARC:
+        cause = f"spans only {spanned / 60:g} min, and an orbit is fitted to an hour or more"
+        raise InputError(source, None, cause)
     if not published.rotation.measured:
         earth = with_fitted_pole(earth, files, names)
         published = Published(files, earth, 2 * _HOUR)
@@ -41,36 +52,43 @@ def draft_from_sp3(files: Sequence[Sp3File], choice: Choice, source: str) -> Dra
             "astropy-iers-data ends before these days, so the pole is fitted to the orbits and"
             " UT1 is taken for UTC; upgrade that package for the measured rotation"
         )
-    duration = _duration(files, published.last)
-    tracks, left_out = {}, {}
-    for name in names:
-        try:
-            tracks[name] = _track(published, name, duration)
-        except ValueError as error:
-            left_out[name] = str(error)
-    require_enough(tracks, left_out, source)
+    tracks, left_out = choice.flyable(names, partial(_track, published, duration), source, {})
     clocks = published.clocks(tracks)
-    notes += [*left_out_notes(left_out), *_Findings(earth.epoch, duration, tracks, clocks).notes()]
+    notes += [*left_out, *_Findings(earth.epoch, duration, tracks, clocks).notes()]
     states = [_state(name, track, clocks.get(name)) for name, track in tracks.items()]
-    return Draft(earth, duration, states, notes, {})
+    states = with_low_keys(states, {name: track.drag for name, track in tracks.items()})
+    return Draft(earth, duration, states, notes, {}, {file.source for file in files})
 
 
-def _duration(files: Sequence[Sp3File], last: float) -> float:
-    """A day's file ends one sample short of the day."""
-    dates = max((file.dates for file in files), key=lambda dates: dates[-1])
-    whole = _HOUR * np.ceil(last / _HOUR)
-    return float(whole if dates[1:] and whole - last <= (dates[-1] - dates[-2]).seconds else last)
+def _enough_names(files: Sequence[Sp3File], source: str) -> set[str]:
+    names = {name for file in files for name in file.names}
+    if len(names) < MIN_SATELLITES:
+        first, last = min(file.dates[0] for file in files), max(file.dates[-1] for file in files)
+        raise InputError(
+            source,
+            None,
+            f"a constellation needs {MIN_SATELLITES} satellites, and this gives only"
+            f" {' and '.join(sorted(names))}: add an SP3 file of GNSS orbits from between"
+            f" {first:%Y-%m-%d %H:%M} and {last:%Y-%m-%d %H:%M}",
+        )
+    return names
 
 
-def _track(published: Published, name: str, duration: float) -> Track:
+def _track(published: Published, duration: float, name: str) -> Track:
+    """With only those of its gaps, joins and faults that fall in the flight."""
     track = published.track(name, -_MARGIN, duration + _MARGIN)
-    if (missing := np.diff(track.gaps).sum()) > duration / 2:
+    gaps = np.clip(track.gaps, 0, duration)
+    if (missing := np.diff(gaps).sum()) > duration / 2:
         raise ValueError(
             f"it has no position for {missing / _HOUR:.1f} h of {duration / _HOUR:g} h"
         )
     if cause := why_not_earth_orbit(_state(name, track, None)):
-        raise ValueError(cause)
-    return track
+        raise OutsideModelError(cause)
+    return track._replace(
+        gaps=gaps[np.diff(gaps)[:, 0] > _MARGIN / 2],
+        joins=[join for join in track.joins if 0 <= join.time <= duration],
+        faults=[fault for fault in track.faults if fault.end >= 0 and fault.start < duration],
+    )
 
 
 def _state(name: str, track: Track, clock: Clock | None) -> StateVector:
@@ -129,15 +147,15 @@ class _Findings(NamedTuple):
     def _clocks(self) -> Iterator[str]:
         if without := [name for name in self.tracks if name not in self.clocks]:
             who = ", ".join(without) if self.clocks else "any satellite"
-            yield f"there is no clock for {who}: simulated, as [clocks] says"
+            yield f"there is no clock for {who} that can be flown: simulated, as [clocks] says"
         gapped = []
         for name, clock in self.clocks.items():
-            lengths = np.diff([0, *clock.times, self.duration])
-            if len(long := lengths[lengths > 1.5 * np.median(lengths)]):
+            lengths = np.diff([0, *np.clip(clock.times, 0, self.duration), self.duration])
+            if len(long := lengths[lengths > 1.5 * np.median(np.diff(clock.times))]):
                 gapped.append(f"{name} ({long.sum() / _HOUR:.1f} h)")
-            if clock.steps:
-                time, size = max(clock.steps.items(), key=lambda step: abs(step[1]))
-                times = f" {len(clock.steps)} times, at most" if len(clock.steps) > 1 else ""
+            if steps := [step for step in clock.steps.items() if 0 <= step[0] < self.duration]:
+                time, size = max(steps, key=lambda step: abs(step[1]))
+                times = f" {len(steps)} times, at most" if len(steps) > 1 else ""
                 event = f"steps{times} by {1e9 * size:.3g} ns at {self._date(time)}"
                 yield f"the clock of {name} {event}: it is flown, and counts as a fault"
         if gapped:

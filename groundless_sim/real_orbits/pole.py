@@ -49,5 +49,5 @@ def _pushes(published: Published, name: str) -> tuple[Array, Array]:
     orbit = make_interp_spline(samples.times, samples.values, _DEGREE)
     times = samples.times[edge:-edge]
     pushes = orbit(times, 2) - published.dynamics.gravity(times)(orbit(times))
-    light = published.dynamics.light_axes(times, orbit(times), orbit(times, 1))
+    light = published.dynamics.push_axes(times, orbit(times), orbit(times, 1))
     return pushes.ravel(), light.reshape(pushes.size, -1)

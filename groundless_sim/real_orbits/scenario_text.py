@@ -3,11 +3,13 @@
 import os
 import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from groundless_sim.formats.scenario_truth import MAX_ORBIT_FILES
 from groundless_sim.orbit_files.almanacs import AlmanacEntry
+from groundless_sim.orbit_files.antex import Antenna, offsets_at, read_antex
 from groundless_sim.orbit_files.kinds import read_orbit_file
 from groundless_sim.orbit_files.sp3 import Sp3File
 from groundless_sim.orbit_files.tles import Tle
@@ -55,7 +57,11 @@ class Written(NamedTuple):
 
 
 def scenario_from_orbits(
-    paths: Sequence[Path], choice: Choice, folder: Path | None, year: int | None = None
+    paths: Sequence[Path],
+    choice: Choice,
+    folder: Path | None,
+    year: int | None = None,
+    antex: Path | None = None,
 ) -> Written:
     """`folder` is where the scenario will be, if that is known. `year` dates an almanac."""
     paths = list({path.absolute(): path for path in paths}.values())
@@ -72,18 +78,36 @@ def scenario_from_orbits(
         raise InputError(source, None, "give files of one kind: SP3, almanacs or TLEs")
     if year and not almanac:
         raise InputError("--year", None, "is for an almanac: other files have their full dates")
-    truth = [_as_seen_from(folder, path) for path in paths] if precise else []
+    seen = {str(path): _as_seen_from(folder, path) for path in paths} if precise else {}
+    antennas = read_antex(antex) if antex else []
     if precise:
         draft = draft_from_sp3(precise, choice, source)
     elif almanac:
         draft = draft_from_almanac(almanac, choice, source, year)
     else:
         draft = draft_from_tles(tles, choice, source)
+    if antex:
+        draft = _with_antennas(draft, antennas, antex)
+    truth = [path for source, path in seen.items() if source in draft.truth]
     description = printable(
         f"{len(draft.satellites)} satellites of {paths[0].name}{more},"
         f" for {draft.duration / 3600:.4g} h from {draft.earth.epoch}"
     )
     return Written(_text(draft, description, truth), description, list(map(printable, draft.notes)))
+
+
+def _with_antennas(draft: Draft, antennas: Sequence[Antenna], source: Path) -> Draft:
+    epoch = draft.earth.epoch
+    offsets = offsets_at(antennas, epoch)
+    states = [
+        replace(state, antenna=offsets.get(state.name, state.antenna)) for state in draft.satellites
+    ]
+    if lacking := [state.name for state in states if state.name not in offsets]:
+        draft.notes.append(
+            f"{source.name} has no antenna for {', '.join(lacking)} on {epoch.date()}:"
+            " taken to be at the centre of mass"
+        )
+    return draft._replace(satellites=states)
 
 
 def _as_seen_from(folder: Path | None, path: Path) -> str:

@@ -15,15 +15,16 @@ from scipy.ndimage import gaussian_filter1d
 
 from groundless_sim.formats.scenario_faults import Fault
 from groundless_sim.real_orbits.arcs import SAMPLE_SIGMA, Arc, fit_arcs, lowest_of
-from groundless_sim.real_orbits.dynamics import Dynamics, mean_motion, unit
+from groundless_sim.real_orbits.dynamics import DRAG, Dynamics, is_low, mean_motion, roughness, unit
 from groundless_sim.real_orbits.samples import Samples
 from groundless_sim.real_orbits.smoother import Smoother
 from groundless_sim.world.metric import Array
 
-LONGEST_GAP = 50 * 3600.0
-REACH = 12 * 3600.0
+LONGEST_GAP, LONGEST_LOW_GAP = 50 * 3600.0, 4 * 3600.0
 
-_JOINING_SIGMA = 1e-9
+# For a low orbit, these forces and speeds grow by its `roughness`.
+# How many seconds from a join the samples yield, and the σ of the force that it takes.
+_JOINING, _LOW_JOINING = (12 * 3600.0, 1e-9), (3600.0, 1e-8)
 # A force this large, in m/s², is past what light pressure leaves unknown, and counts as a fault.
 _NOTICEABLE_PUSH = 2e-8
 # In m/s: the least manoeuvre that can be told from the errors of one file, and of two or of a gap.
@@ -51,12 +52,16 @@ class Join(NamedTuple):
 
 
 class Track(NamedTuple):
-    """`faults` name no satellite. `gaps` has a row for each stretch with no usable sample."""
+    """`faults` name no satellite. `gaps` has a row for each stretch with no usable sample.
+
+    `drag`, in m²/kg, is what would slow it as much in a scenario's usual air.
+    """
 
     orbit: BSpline
     faults: list[Fault]
     joins: list[Join]
     gaps: Array
+    drag: float
 
 
 def track_through(dynamics: Dynamics, samples: Samples, first: float, last: float) -> Track:
@@ -66,8 +71,9 @@ def track_through(dynamics: Dynamics, samples: Samples, first: float, last: floa
     used = np.concatenate([arc.samples.times for arc in arcs])
     first, last = min(first, used[0] - 1), max(last, used[-1] + 1)
     spans = np.column_stack([np.append(first, used), np.append(used, last)])
-    if (longest := np.diff(spans).max()) > LONGEST_GAP:
-        hours = f"{longest / 3600:.0f} h, past the limit of {LONGEST_GAP / 3600:.0f} h"
+    limit = LONGEST_LOW_GAP if is_low(samples.values) else LONGEST_GAP
+    if (longest := np.diff(spans).max()) > limit:
+        hours = f"{longest / 3600:.3g} h, past the limit of {limit / 3600:.0f} h"
         raise ValueError(f"it has no position for {hours}")
     befores, afters = [first, *(arc.end for arc in arcs)], [*(arc.start for arc in arcs), last]
     flights = [
@@ -76,7 +82,9 @@ def track_through(dynamics: Dynamics, samples: Samples, first: float, last: floa
     ]
     joins = [_join(earlier, later) for earlier, later in itertools.pairwise(flights)]
     orbit, faults = _joined(dynamics, flights, joins, first, last)
-    return Track(orbit, faults, joins, spans[np.diff(spans)[:, 0] > 1.5 * samples.interval])
+    gaps = spans[np.diff(spans)[:, 0] > 1.5 * samples.interval]
+    longest_arc = max(arcs, key=lambda arc: arc.end - arc.start)
+    return Track(orbit, faults, joins, gaps, float(longest_arc.coefficients[DRAG]))
 
 
 class _Flight:
@@ -85,7 +93,9 @@ class _Flight:
     def __init__(self, dynamics: Dynamics, arc: Arc, before: float, after: float) -> None:
         self.arc, self._dynamics = arc, dynamics
         self._back, self._on = (
-            dynamics.coast(edge, goal, np.append(arc.orbit(edge), arc.orbit(edge, 1)), arc.light)
+            dynamics.coast(
+                edge, goal, np.append(arc.orbit(edge), arc.orbit(edge, 1)), arc.coefficients
+            )
             for edge, goal in ((arc.start, before), (arc.end, after))
         )
 
@@ -100,10 +110,12 @@ class _Flight:
         return states
 
     def pushes(self, times: Array, gravity: Array) -> Array:
-        """All but gravity: as its samples show it, and past them as the light model has it."""
-        axes = self._dynamics.light_axes(times, *np.hsplit(self.states(times), 2))
+        """All but gravity: as its samples show it, and past them as the model has it."""
+        axes = self._dynamics.push_axes(times, *np.hsplit(self.states(times), 2))
         inside = (self.arc.start <= times) & (times <= self.arc.end)
-        return np.where(inside[:, None], self.arc.orbit(times, 2) - gravity, axes @ self.arc.light)
+        return np.where(
+            inside[:, None], self.arc.orbit(times, 2) - gravity, axes @ self.arc.coefficients
+        )
 
 
 def _join(earlier: _Flight, later: _Flight) -> Join:
@@ -121,7 +133,7 @@ def _join(earlier: _Flight, later: _Flight) -> Join:
         )
     new_file = bool(earlier.arc.samples.files[0] != later.arc.samples.files[0])
     least = _LEAST_ACROSS if new_file or end - start > 3600 else _LEAST_WITHIN
-    if speed > least and miss < _MEETING * speed / rate:
+    if speed > least * roughness(lowest_of(later.arc.samples)) and miss < _MEETING * speed / rate:
         return Join(start, time, end, miss, miss, True, new_file)
     return Join(start, time, end, miss, miss + speed / rate, False, new_file)
 
@@ -143,17 +155,19 @@ def _joined(
         *(arc.samples.times for arc in arcs),
         np.arange(last, arcs[-1].end, -_COASTING_STEP)[::-1],
     ])  # fmt: skip
-    sigmas = np.full(len(times), SAMPLE_SIGMA)
+    sigmas, lowest = np.full(len(times), SAMPLE_SIGMA), lowest_of(arcs[0].samples)
+    reach, sigma = _LOW_JOINING if is_low(lowest) else _JOINING
+    scale = roughness(lowest)
     for join in joins:
         away = np.maximum(join.start - times, times - join.end)
-        sigmas += join.slack * np.maximum(0, 1 - away / REACH) ** 2
+        sigmas += join.slack * np.maximum(0, 1 - away / reach) ** 2
     burns = [join.time for join in joins if join.is_manoeuvre]
-    smoother = Smoother(dynamics, [first, *burns, last], lowest_of(arcs[0].samples))
+    smoother = Smoother(dynamics, [first, *burns, last], lowest)
     nodes = smoother.nodes
     gravity = smoother.gravity(path(nodes))
     push = np.vstack([flight.pushes(nodes[part], gravity[part]) for flight, part in shares(nodes)])
     orbit, settled = smoother.fit(
-        smoother.near(path), times, path(times), sigmas, push, _JOINING_SIGMA
+        smoother.near(path), times, path(times), sigmas, push, scale * sigma
     )
     if not settled:
         raise ValueError("its arcs cannot be joined into one orbit")
@@ -161,10 +175,13 @@ def _joined(
         _fault("impulse", orbit, time, time, time, orbit(time, 1) - orbit(time - 1e-9, 1))
         for time in burns
     ]
-    return orbit, impulses + _pushes(orbit, nodes, smoother.pushes(orbit) - push, joins)
+    added = smoother.pushes(orbit) - push
+    return orbit, impulses + _pushes(orbit, nodes, added, joins, scale * _NOTICEABLE_PUSH)
 
 
-def _pushes(orbit: BSpline, nodes: Array, added: Array, joins: list[Join]) -> list[Fault]:
+def _pushes(
+    orbit: BSpline, nodes: Array, added: Array, joins: list[Join], noticeable: float
+) -> list[Fault]:
     """The joins that took so much force that the satellites may notice it."""
     # Over a few nodes the two splines differ, as they round the edge of an eclipse.
     added = gaussian_filter1d(added, _AVERAGED_NODES, axis=0, mode="constant")
@@ -173,7 +190,7 @@ def _pushes(orbit: BSpline, nodes: Array, added: Array, joins: list[Join]) -> li
     owners = np.searchsorted(middles, nodes)
     for index in range(len(joins)):
         own = np.where(owners == index, sizes, 0)
-        if own[peak := own.argmax()] > _NOTICEABLE_PUSH:
+        if own[peak := own.argmax()] > noticeable:
             start, end = nodes[own > own[peak] / 10][[0, -1]]
             faults.append(_fault("push", orbit, start, end, nodes[peak], added[peak]))
     return faults

@@ -18,6 +18,7 @@ from groundless_sim import scenarios
 from groundless_sim.formats.observables import read_observables
 from groundless_sim.formats.scenario import read_scenario
 from groundless_sim.formats.tree import tree_file_from
+from groundless_sim.orbit_files.antex import read_antex
 from groundless_sim.orbit_files.kinds import read_orbit_file
 from hil_tests.fuzz import flying
 from hil_tests.support.wire import DATA, broadcasts_in, golden, in_floats
@@ -112,6 +113,11 @@ def orbit_file(data):
         assert read_orbit_file(path)
 
 
+def antex(data):
+    with _saved(data) as path, _one_line_refusals():
+        assert read_antex(path)
+
+
 def checkpoint(data):
     """Both as a whole file, and as a state behind a sound checksum."""
     header = pack_state({})[:10] + len(data).to_bytes(4) + zlib.crc32(data).to_bytes(4)
@@ -195,6 +201,7 @@ TARGETS = {
     "sp3": Target(orbit_file, _orbit_files("*.sp3*")),
     "almanac": Target(orbit_file, _orbit_files("*.al?")),
     "tle": Target(orbit_file, _orbit_files("*.tle")),
+    "antex": Target(antex, _orbit_files("*.atx")),
     "capture": Target(capture, _captures),
     "checkpoint": Target(checkpoint, _checkpoints),
 }
