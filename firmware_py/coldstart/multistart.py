@@ -21,7 +21,7 @@ from firmware_py.physics.layout import orbit_parameters
 from firmware_py.physics.motion import OrbitError
 from firmware_py.physics.orbit import Orbit
 from firmware_py.physics.spacetime.metric import MASS_POWER, Metric
-from firmware_py.physics.world import Forces
+from firmware_py.physics.world import World
 
 _NEWCOMER_ROUNDS = 3
 # A newcomer is sought against this many, or against more until it has enough echoes.
@@ -106,7 +106,7 @@ class MultiStart:
         return []
 
     def fitting(
-        self, core: Sequence[int], forces: Forces | None, in_two_steps: bool
+        self, core: Sequence[int], world: World | None, in_two_steps: bool
     ) -> Job[list[Polished]]:
         """The solutions for the core that fit the noise.
 
@@ -114,11 +114,11 @@ class MultiStart:
         """
         known: Orbits = {}
         if in_two_steps and len(core) > self.dimensions:
-            parts = yield from self._solutions(core[:-1], known, forces)
+            parts = yield from self._solutions(core[:-1], known, world)
             if not (parts and self._fits(parts[0])):
                 return []
-            known, forces = _orbits_of(parts[0]), parts[0].model.forces
-        found = yield from self._solutions([s for s in core if s not in known], known, forces)
+            known, world = _orbits_of(parts[0]), parts[0].model.world
+        found = yield from self._solutions([s for s in core if s not in known], known, world)
         found = yield from self._with_twins(found, core)
         return [solution for solution in found if self._fits(solution)]
 
@@ -158,8 +158,8 @@ class MultiStart:
             if is_wanted and self._contact(satellite, other):
                 neighbours[other] = known[other]
         for _ in range(_NEWCOMER_ROUNDS if len(neighbours) >= self.dimensions - 1 else 0):
-            forces = next(iter(neighbours.values())).forces
-            found = yield from self._solutions([satellite], neighbours, forces, pinned=True)
+            world = next(iter(neighbours.values())).world
+            found = yield from self._solutions([satellite], neighbours, world, pinned=True)
             found = yield from self._with_twins(found, [satellite], [*neighbours])
             if found and found[0].doubt * max(found[0].scatter, 1.0) < self.tolerance.doubt:
                 rivalled = len(found) > 1 and found[1].scatter < _RIVAL * max(found[0].scatter, 1.0)
@@ -167,7 +167,7 @@ class MultiStart:
         return None
 
     def _solutions(
-        self, unknown: Sequence[int], known: Orbits, forces: Forces | None, pinned: bool = False
+        self, unknown: Sequence[int], known: Orbits, world: World | None, pinned: bool = False
     ) -> Job[list[Polished]]:
         """One round of random starts: the distinct exact minima that it finds, best first."""
         links = self._among([*known, *unknown])
@@ -177,15 +177,15 @@ class MultiStart:
             return []
         share = self._random.uniform(0.2, 0.8)
         scene = Scene.of(links[own], self._radars, known, unknown, share, self.dimensions)
-        trials = scene.draw(forces.metric.alpha if forces else None, self.surface, self._random)
-        minima = yield from descend(scene.problem, trials, scene.free(mass=forces is None))
+        trials = scene.draw(world.metric.alpha if world else None, self.surface, self._random)
+        minima = yield from descend(scene.problem, trials, scene.free(mass=world is None))
         solutions: list[Polished] = []
         for minimum in minima[:_MOST_RIVALS]:
             hopeless = _ROUGH_ERROR * minimum.alpha + _ROUGH_NOISE * self.tolerance.noise
             if minimum.misfit > min(hopeless, _RIVAL * max(minima[0].misfit, self.tolerance.noise)):
                 break
             try:
-                placed = scene.problem.orbits(minimum.trial, forces or self._field(minimum.alpha))
+                placed = scene.problem.orbits(minimum.trial, world or self._field(minimum.alpha))
             except OrbitError:
                 continue
             orbits = {**known, **placed}
@@ -230,9 +230,9 @@ class MultiStart:
         model = Model.of(orbits, self.unknowns)
         return model.with_arcs(list(model.arcs))
 
-    def _field(self, alpha: float) -> Forces:
+    def _field(self, alpha: float) -> World:
         powers = (u.which for u in self.unknowns if u.kind == "field" and u.which != MASS_POWER)
-        return Forces(Metric(alpha, n=next(powers, 0)), self.dimensions)
+        return World.ideal(Metric(alpha, n=next(powers, 0)), self.dimensions)
 
 
 def _orbits_of(solution: Polished) -> dict[int, Orbit]:

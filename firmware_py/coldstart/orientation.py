@@ -19,7 +19,7 @@ from firmware_py.estimation.model import Model
 from firmware_py.estimation.parameters import from_epoch
 from firmware_py.estimation.rules import Rules
 from firmware_py.jobs import Job
-from firmware_py.physics.forces.term import Points
+from firmware_py.physics.forces.force import Points
 from firmware_py.physics.layout import (
     BY_STATE,
     BY_VELOCITY,
@@ -31,6 +31,7 @@ from firmware_py.physics.layout import (
     VALUE,
     VELOCITY,
 )
+from firmware_py.physics.motion import each_force
 from firmware_py.physics.vectors import IDENTITY, rotation_by
 from protocol.readings import to_seconds
 
@@ -82,7 +83,7 @@ class _Response:
     """What is left of the residuals in each orientation, once the orbits have been fitted again."""
 
     def __init__(self, model: Model, exchanges: Exchanges, linear: Linear, noise: float) -> None:
-        self._forces, self._exchanges, self._noise = model.forces, exchanges, noise
+        self._world, self._exchanges, self._noise = model.world, exchanges, noise
         rows, arcs = linear.rows, np.arange(len(model.arcs))[:, None]
         first, half = rows.times.min(), np.ptp(rows.times) / 2
         fastest = min(arc.orbit.timescale for arc in model.arcs)
@@ -91,7 +92,7 @@ class _Response:
         states = model.states(np.broadcast_to(arcs, elapsed.shape), elapsed)
         t = first + half * (nodes + 1) + states[..., LAG, VALUE] + to_seconds(model.origin)
         self._points = Points(t, states[..., PLACE, VALUE], states[..., VELOCITY, VALUE])
-        self._values = np.array([arc.orbit.values for arc in model.arcs])[:, None, :, None]
+        self._values = model.values[:, None]
 
         # By variation of constants, a pull acts on a link like a change of state at the epoch.
         # The integral may start at any time, since the fit takes up a constant.
@@ -133,13 +134,7 @@ class _Response:
         turns, (t, place, velocity) = turns[:, None], self._points
         back = turns.swapaxes(-1, -2)
         at = Points(np.broadcast_to(t, (len(turns), *t.shape)), place @ back, velocity @ back)
-        total, first = np.zeros_like(at.place), 0
-        for term in self._forces.terms:
-            pull, last = term.pull(at), first + len(term.coefficients)
-            total += pull.acceleration
-            if pull.by_coefficients is not None:
-                total += (pull.by_coefficients @ self._values[:, :, first:last])[..., 0]
-            first = last
+        total = sum(whole for _, whole in each_force(self._world, at, self._values))
         changes = self._to_epoch @ np.moveaxis(total @ turns, 0, -1)
         effect = np.zeros((*self._arcs.shape, len(turns)))
         for arc, change in enumerate(changes):

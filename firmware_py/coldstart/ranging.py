@@ -15,7 +15,6 @@ from firmware_py.estimation.priors import Prior
 from firmware_py.estimation.residuals import Rows, linearise
 from firmware_py.estimation.rules import Rules
 from firmware_py.jobs import Job
-from firmware_py.physics.elements import as_built
 from firmware_py.physics.layout import TIME
 from firmware_py.physics.motion import OrbitError
 
@@ -84,7 +83,7 @@ class Linear(NamedTuple):
         rows = linearise(model, exchanges.links, rules.noise)
         if not np.isfinite(rows.value).all():
             raise OrbitError("the orbits cannot be followed to their links")
-        prior = Prior(0.0, 0.0, 0.0, _CLOCK_RATE, rules.config.links.delay)
+        prior = Prior(0.0, 0.0, 0.0, _CLOCK_RATE)
         sigmas = np.zeros(model.size)
         for arc, own in enumerate(model.by_arc(sigmas)):
             own[:] = np.linalg.norm(prior.root(model, arc), axis=1)
@@ -123,6 +122,6 @@ def fit_ranges(model: Model, exchanges: Exchanges, rules: Rules) -> Job[Ranged |
 
 
 def _at_its_prior(arc: Arc) -> Arc:
-    """Light pressure and the delay act linearly, so each step can fit them afresh."""
-    usual = as_built(arc.orbit).coefficients
-    return replace(arc, orbit=replace(arc.orbit, coefficients=usual, delay=0.0))
+    """Light pressure and the link terms act linearly, so each step can fit them afresh."""
+    usual = arc.orbit.world.guesses(arc.satellite)
+    return replace(arc, orbit=replace(arc.orbit, parameters=usual))

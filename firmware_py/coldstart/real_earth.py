@@ -22,7 +22,7 @@ from firmware_py.jobs import Job
 from firmware_py.physics.elements import as_built
 from firmware_py.physics.layout import TIME
 from firmware_py.physics.orbit import Orbit
-from firmware_py.physics.world import Forces
+from firmware_py.physics.world import World
 
 # In seconds. Over less, the Moon and the Sun do not fix the turn about the pole well enough.
 SHORTEST_FLIGHT = 9000.0
@@ -48,16 +48,19 @@ class Found(NamedTuple):
     prior: Prior
 
 
-def find_almanac(links: Links, forces: Forces, rules: Rules) -> Job[Found | None]:
+def find_almanac(links: Links, world: World, rules: Rules) -> Job[Found | None]:
     """None unless one shape in one orientation fits the links, and well enough to start from."""
-    shape = yield from find_shape(links, replace(forces, earth=None), rules, (), _SPHERICAL)
+    shape = yield from find_shape(
+        links, World.ideal(world.metric, world.dimensions), rules, (), _SPHERICAL
+    )
     if shape is None:
         return None
     links = shape.model.covered(links[links.heard >= shape.inliers.heard[0]])
     centred = shape.model.centred_on(links)
-    model = Model.of(
-        _in_gps_time({a.satellite: as_built(replace(a.orbit, forces=forces)) for a in centred.arcs})
-    )
+    built = {
+        a.satellite: as_built(replace(a.orbit, world=world), a.satellite) for a in centred.arcs
+    }
+    model = Model.of(_in_gps_time(built))
     exchanges = Exchanges.of(links, rules.period, _MOST_EXCHANGES)
     is_sound = np.ones(len(exchanges), dtype=bool)
     for _ in range(_CLEANINGS):
@@ -127,15 +130,17 @@ def _as_almanac(best: Ranged, rules: Rules) -> Found | None:
     if doubt > _WIDEST_DOUBT:
         return None
     # No link shows a rate that all clocks share. They are taken to scatter about GPS time's.
-    gains = [arc.orbit.clock_rate - as_built(arc.orbit).clock_rate for arc in model.arcs]
+    gains = [
+        arc.orbit.clock_rate - as_built(arc.orbit, arc.satellite).clock_rate for arc in model.arcs
+    ]
     shared = median(gains)
     scatter = max(2 * median(abs(gain - shared) for gain in gains), _LEAST_RATE_DOUBT)
     orbits = {
-        arc.satellite: replace(as_built(arc.orbit, gain - shared), delay=0.0)
+        arc.satellite: as_built(arc.orbit, arc.satellite, gain - shared)
         for arc, gain in zip(model.arcs, gains, strict=True)
     }
     speed = doubt / min(orbit.timescale for orbit in orbits.values())
-    prior = Prior(doubt, speed, _CLOCK_DOUBT, scatter, rules.config.links.delay)
+    prior = Prior(doubt, speed, _CLOCK_DOUBT, scatter)
     return Found(_in_gps_time(orbits), prior)
 
 

@@ -29,7 +29,7 @@ from firmware_py.physics.orbit import Orbit
 from firmware_py.physics.spacetime.rays import Rays
 from firmware_py.physics.spacetime.rough_rays import rough_trace
 from firmware_py.physics.vectors import cross, length
-from firmware_py.physics.world import Forces
+from firmware_py.physics.world import World
 from protocol.readings import Reading, to_reading
 
 _NUDGE = 3e-8
@@ -130,16 +130,16 @@ class RoughFit:
         flat = jacobian.reshape(len(trials), len(self), -1)
         return residuals, np.concatenate([flat, by_mass[..., None]], axis=2) / self.size
 
-    def orbits(self, trial: Floats, forces: Forces) -> dict[int, Orbit]:
+    def orbits(self, trial: Floats, world: World) -> dict[int, Orbit]:
         """The exact orbits that start as the trial's do."""
         parameters = unpack(trial)
-        rough = RoughOrbits.of(np.array(forces.metric.alpha), parameters)
+        rough = RoughOrbits.of(np.array(world.metric.alpha), parameters)
         r, (radial, along, *_) = np.exp(parameters[:, [LOG_R]]), Attitude.of(parameters)
         velocities = rough.radial_speed[:, None] * radial + rough.momentum[:, None] / r * along
         states = np.stack([r * radial, velocities], axis=1).tolist()
         times = (self.t + to_reading(shift * self.size) for shift in parameters[:, SHIFT])
         return {
-            satellite: as_built(Orbit(forces, epoch, t, tuple(place), tuple(velocity)))
+            satellite: as_built(Orbit(world, epoch, t, tuple(place), tuple(velocity)), satellite)
             for (satellite, epoch), t, (place, velocity) in zip(
                 self.epochs.items(), times, states, strict=True
             )

@@ -12,7 +12,7 @@ from firmware_py.estimation.model import Model, Unknown
 from firmware_py.estimation.rules import Rules
 from firmware_py.jobs import Job
 from firmware_py.physics.orbit import Orbit
-from firmware_py.physics.world import Forces
+from firmware_py.physics.world import World
 
 # The share of the links, the newest, that each round searches. A manoeuvre or a clock step among
 # the older ones must not hold up the start until it has left the window.
@@ -20,16 +20,16 @@ _SHARES = 1, 1, 1 / 2, 1 / 2, 1, 1, 1 / 4, 1 / 8
 
 
 def search(
-    links: Links, forces: Forces | None, rules: Rules, unknowns: tuple[Unknown, ...]
+    links: Links, world: World | None, rules: Rules, unknowns: tuple[Unknown, ...]
 ) -> Job[Fit | None]:
     """The fit of a few satellites and of all others that can be placed. No `forces`: find α too."""
-    found = yield from find_shape(links, forces, rules, unknowns, Tolerance(rules.noise))
+    found = yield from find_shape(links, world, rules, unknowns, Tolerance(rules.noise))
     return (yield from fit(found.model, found.inliers, rules.noise)) if found else None
 
 
 def find_shape(
     links: Links,
-    forces: Forces | None,
+    world: World | None,
     rules: Rules,
     unknowns: tuple[Unknown, ...],
     tolerance: Tolerance,
@@ -47,7 +47,7 @@ def find_shape(
     for round_, starts in enumerate(searches[share] for share in _SHARES):
         core = starts.core()
         yield
-        if core and (found := (yield from starts.fitting(core, forces, round_ % 2 == 1))):
+        if core and (found := (yield from starts.fitting(core, world, round_ % 2 == 1))):
             # Another round could only hide the doubt, by missing a rival. More links must come.
             if not (yield from starts.is_certain(found, core)):
                 return None
@@ -59,5 +59,5 @@ def place(model: Model, satellite: int, links: Links, noise: float) -> Job[Orbit
     """The newcomer's orbit, in the coordinates of `model`, whose own orbits are held still."""
     known = {other: model.arcs[index].orbit for other, index in model.flying.items()}
     known.pop(satellite, None)
-    starts = MultiStart(links[links.image == 0], Tolerance(noise), model.forces.dimensions)
+    starts = MultiStart(links[links.image == 0], Tolerance(noise), model.world.dimensions)
     return (yield from starts.newcomer(satellite, known))

@@ -22,7 +22,7 @@ def twins(solution: Polished, sought: Collection[int]) -> Iterator[Model]:
     model, links = solution.model, solution.inliers
     if not solution.is_pinned and solution.spread < _CLOSE_FORMATION:
         yield reflected(model)
-    for satellite in sought if model.forces.dimensions > 2 else ():
+    for satellite in sought if model.world.dimensions > 2 else ():
         partners = set(links[links.touching(satellite)].satellites()) - {satellite}
         poles = np.array([_axes(a.orbit)[2] for a in model.arcs if a.satellite in partners])
         if len(poles) and length(cross(poles, poles[0])).max() < _ONE_PLANE:

@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 
 from firmware_py.estimation.links import SENT, Links
 from firmware_py.estimation.model import Model, Unknown
-from firmware_py.estimation.priors import Prior
-from firmware_py.fdir.hypotheses import configured_unknowns
-from firmware_py.physics.elements import from_elements, from_state_vector
+from firmware_py.estimation.priors import Priors
+from firmware_py.estimation.unknowns import configured_unknowns
+from firmware_py.physics.elements import as_built, from_elements, from_state_vector
 from firmware_py.physics.motion import OrbitError
 from firmware_py.physics.orbit import Orbit
-from firmware_py.physics.spacetime.metric import Metric
-from firmware_py.physics.world import Forces
+from firmware_py.physics.world import World
 from protocol.files.config import Config
 from protocol.files.constellation import Elements
 from protocol.readings import to_seconds
@@ -25,44 +24,43 @@ _LONGEST_FLIGHT = 5
 class Almanac:
     """The last that was known of the field and of each orbit: at first, the configured guesses.
 
-    Round the real Earth it also has a `prior`, which says how good they are.
+    With real clocks it also has `priors`, which say how good they are.
     """
 
-    forces: Forces | None
+    world: World | None
     orbits: Mapping[int, Orbit]
     unknowns: tuple[Unknown, ...] = ()
-    prior: Prior | None = None
+    priors: Priors | None = None
 
     @classmethod
     def configured(cls, config: Config) -> "Almanac":
-        field, c, guess = config.field, float(config.field.c), config.guess
-        if field.float_alpha is None:
+        if (world := World.configured(config)) is None:
             return cls(None, {})
-        metric = Metric.from_lengths(c, field.float_alpha, float(field.term_k), field.term_n)
-        forces, orbits = Forces(metric, field.dimensions, field.earth), {}
+        orbits = {}
         for satellite, given in config.guesses.items():
             try:
                 if isinstance(given, Elements):
-                    orbits[satellite] = from_elements(forces, c, given)
+                    orbits[satellite] = as_built(from_elements(world, world.c, given), satellite)
                 else:
-                    orbits[satellite] = from_state_vector(forces, given)
+                    orbits[satellite] = from_state_vector(world, satellite, given)
             except OrbitError:
                 continue  # The search must find this one.
-        sigmas = guess.position, guess.velocity, guess.clock, guess.clock_rate, config.links.delay
-        return cls(forces, orbits, prior=Prior(*sigmas) if field.earth else None)
+        return cls(
+            world, orbits, priors=Priors.configured(config) if world.has_real_clocks else None
+        )
 
     def updated(self, model: Model) -> "Almanac":
         # A copy has no integrated path, which for a lost satellite would be kept for ever.
         latest = {each: replace(model.arcs[arc].orbit) for each, arc in model.last_arcs.items()}
-        return Almanac(model.forces, {**self.orbits, **latest}, model.unknowns, self.prior)
+        return Almanac(model.world, {**self.orbits, **latest}, model.unknowns, self.priors)
 
     def orbit(self, satellite: int, links: Links) -> Orbit | None:
         """The satellite's orbit at its latest signal, if it can be followed that far."""
-        if satellite not in self.orbits or self.forces is None:
+        if satellite not in self.orbits or self.world is None:
             return None
         sent = links[links.ids[SENT] == satellite]  # An arrival's stamp may be wrong by any amount.
         try:
-            orbit = replace(self.orbits[satellite], forces=self.forces)
+            orbit = replace(self.orbits[satellite], world=self.world)
             return orbit.moved_to((sent if len(sent) else links).latest_reading(satellite))
         except OrbitError:
             return None

@@ -30,7 +30,7 @@ class Carry:
                 (old.arcs[index] for index in kept), elapsed.tolist(), strict=True
             )
         ]
-        self.model = new = Model(old.forces, (*arcs, *added), old.unknowns)
+        self.model = new = Model(old.world, (*arcs, *added), old.unknowns)
         self._blocks = new.to_block[: len(kept)] @ self._transitions @ old.basis[self.kept]
         self._units = np.array([old.unit(each) / new.unit(each) for each in old.unknowns])
 

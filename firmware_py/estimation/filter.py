@@ -133,10 +133,13 @@ def subtract_product(matrix: Floats, left: Floats, right: Floats) -> None:
 def _square_root(wide: Floats) -> Floats:
     """Cholesky's way is far quicker than QR, but serves only if it keeps enough digits."""
     covariance = wide @ wide.T
+    # A parameter that is known exactly has a row of zeros, and needs no column.
+    known = np.flatnonzero(covariance.diagonal() == 0)
+    covariance[known, known] = 1.0
     with suppress(np.linalg.LinAlgError):
         root = np.asarray(np.linalg.cholesky(covariance), np.float64)
         if (np.square(root.diagonal()) > _LEAST_PIVOT * covariance.diagonal()).all():
-            return root
+            return np.delete(root, known, axis=1) if len(known) else root
     return np.asarray(np.linalg.qr(wide.T, mode="r")).T
 
 

@@ -24,7 +24,7 @@ from firmware_py.physics.layout import (
 from firmware_py.physics.orbit import Orbit, follow, states_of
 from firmware_py.physics.spacetime.metric import MASS_POWER, Metric
 from firmware_py.physics.vectors import crossing
-from firmware_py.physics.world import Forces
+from firmware_py.physics.world import World
 from protocol.readings import Reading, to_seconds
 from protocol.wire.messages import MAX_ID
 
@@ -52,8 +52,7 @@ class Arc:
 class Epochs(NamedTuple):
     """By arc: the epoch's t from the origin, and a `table` that can be picked from in one call.
 
-    Its rows are the epoch's reading and t less that reading, both split, then that t again, and
-    last the delay of the arc's arrivals.
+    Its rows are the epoch's reading and t less that reading, both split, and then that t again.
     """
 
     time: Floats
@@ -71,36 +70,30 @@ class Unknown(NamedTuple):
 class Model:
     """Its parameters are a block for each arc, and then `unknowns`.
 
-    A block holds the orbit's own, and round the real Earth the `fitted` ones after them. The kinds
+    A block holds the orbit's own, and then those that the world has `fitted`. The kinds
     of unknown are "field", "clock_rate" and the pushes. A satellite's belong to its last arc.
     """
 
-    forces: Forces
+    world: World
     arcs: tuple[Arc, ...]
     unknowns: tuple[Unknown, ...] = ()
 
     @classmethod
     def of(cls, orbits: Mapping[int, Orbit], unknowns: tuple[Unknown, ...] = ()) -> "Model":
         arcs = tuple(Arc(satellite, orbit) for satellite, orbit in sorted(orbits.items()))
-        return cls(arcs[0].orbit.forces, arcs, unknowns)
+        return cls(arcs[0].orbit.world, arcs, unknowns)
 
     @property
     def metric(self) -> Metric:
-        return self.forces.metric
-
-    @cached_property
-    def fitted(self) -> tuple[str, ...]:
-        """What every arc has beside its state."""
-        names = (each.name for each in self.forces.coefficients)
-        return ("clock_rate", "delay", *names) if self.forces.earth else ()
+        return self.world.metric
 
     @cached_property
     def state_size(self) -> int:
-        return orbit_parameters(self.forces.dimensions)
+        return orbit_parameters(self.world.dimensions)
 
     @cached_property
     def block(self) -> int:
-        return self.state_size + len(self.fitted)
+        return self.state_size + len(self.world.fitted)
 
     @cached_property
     def size(self) -> int:
@@ -123,6 +116,11 @@ class Model:
     def timescale(self) -> float:
         """The time in which the slowest orbit turns by a radian."""
         return max(arc.orbit.timescale for arc in self.arcs)
+
+    @property
+    def metre(self) -> float:
+        """In the constellation's units: what stands for a metre in the doubts of a new start."""
+        return self.world.c * self.world.body.metre(self.radius)
 
     @cached_property
     def reach(self) -> float:
@@ -147,11 +145,21 @@ class Model:
     @cached_property
     def epochs(self) -> Epochs:
         rows = [
-            (*split(o.epoch), *split(o.t - o.epoch), to_seconds(o.t - self.origin), o.delay)
+            (*split(o.epoch), *split(o.t - o.epoch), to_seconds(o.t - self.origin))
             for o in (arc.orbit for arc in self.arcs)
         ]
         table = np.array(rows).T.copy()
-        return Epochs(table[-2], table)
+        return Epochs(table[-1], table)
+
+    @cached_property
+    def satellites(self) -> Indices:
+        """By arc."""
+        return np.array([arc.satellite for arc in self.arcs], dtype=np.intp)
+
+    @cached_property
+    def values(self) -> Floats:
+        """By arc: those of the parameters that the world declares."""
+        return np.array([arc.orbit.values for arc in self.arcs])
 
     def arcs_of(self, links: Links) -> Indices:
         """The arc at each end of each link, or -1 where there is none."""
@@ -176,7 +184,7 @@ class Model:
 
     def states(self, arcs: Indices, elapsed: Floats) -> Floats:
         """`Orbit.at`, for events on any arcs."""
-        shape = (*arcs.shape, STATE_SIZE, self.forces.width)
+        shape = (*arcs.shape, STATE_SIZE, self.world.width)
         if arcs.size <= _FEW_EVENTS * len(self.arcs):
             orbits = [self.arcs[index].orbit for index in arcs.ravel().tolist()]
             each = elapsed.ravel().tolist()
@@ -191,13 +199,13 @@ class Model:
     @cached_property
     def basis(self) -> Floats:
         """By arc: how its block, and then each unknown, changes the columns of its states."""
-        basis = np.zeros((len(self.arcs), self.forces.width, self.block + len(self.unknowns)))
+        basis = np.zeros((len(self.arcs), self.world.width, self.block + len(self.unknowns)))
         basis[:, BY_STATE, : self.state_size] = self._axes.basis()[..., : self.state_size]
-        for index, kind in enumerate(self.fitted, self.state_size):
-            basis[:, self.forces.column(kind), index] = self.unit(Unknown(kind, 0))
+        for index, kind in enumerate(self.world.fitted, self.state_size):
+            basis[:, self.world.column(kind), index] = self.unit(Unknown(kind, 0))
         for index, unknown in enumerate(self.unknowns, self.block):
             arcs = slice(None) if unknown.kind == "field" else self.last_arcs[unknown.which]
-            basis[arcs, self.forces.column(*unknown), index] = self.unit(unknown)
+            basis[arcs, self.world.column(*unknown), index] = self.unit(unknown)
         return basis
 
     @cached_property
@@ -217,13 +225,25 @@ class Model:
 
     def isometries(self) -> Floats:
         """A column of parameters for a turn about each axis, and one for a shift of time."""
-        changes = np.zeros((len(self.arcs), self.forces.width, 4))
+        changes = np.zeros((len(self.arcs), self.world.width, 4))
         changes[:, BY_PLACE, :3] = -crossing(np.array([arc.orbit.place for arc in self.arcs]))
         changes[:, BY_VELOCITY, :3] = -crossing(np.array([arc.orbit.velocity for arc in self.arcs]))
         changes[:, BY_LAG, 3] = 1.0
         columns = np.zeros((self.size, 4))
         self.by_arc(columns)[:] = self.to_block @ changes
         return columns
+
+    @cached_property
+    def clock_steps(self) -> Floats:
+        """By arc: what a step of its clock does to its block, by moving it along its path."""
+        place = np.array([arc.orbit.place for arc in self.arcs])
+        velocity = np.array([arc.orbit.velocity for arc in self.arcs])
+        spacetime, rates = self.world.spacetime, np.zeros((len(self.arcs), self.world.width))
+        rates[:, BY_PLACE] = velocity
+        rates[:, BY_VELOCITY] = spacetime.acceleration(place, velocity)
+        rates[:, BY_LAG] = 1 + spacetime.variations(place, velocity)[1][:, 0]
+        steps: Floats = -np.vecdot(self.to_block, rates[:, None])
+        return steps
 
     def changes(self, step: Floats) -> Floats:
         """By arc: what a step of the parameters adds to each column's quantity."""
@@ -232,7 +252,7 @@ class Model:
 
     def unit(self, unknown: Unknown) -> float:
         power = unknown.which if unknown.kind == "field" else 0
-        return natural_unit(unknown.kind, power, self.metric.alpha, self.radius)
+        return natural_unit(self.world, unknown.kind, power, self.radius)
 
     def value(self, unknown: Unknown) -> float:
         """The unknown's value. That of the mass's power is -α."""
@@ -241,21 +261,21 @@ class Model:
         orbit = self.arcs[self.last_arcs[unknown.which]].orbit
         if unknown.kind == "clock_rate":
             return orbit.clock_rate
-        return orbit.values[self.forces.index(unknown.kind)]
+        return orbit.values[self.world.index(unknown.kind)]
 
     def stepped(self, step: Floats) -> "Model":
         """The model with `step` added to its parameters."""
         changes, metric = self.changes(step), self.metric
-        in_field = changes[0, self.forces.field_columns].tolist()
+        in_field = changes[0, self.world.field_columns].tolist()
         for power, change in zip(metric.powers, in_field, strict=True):
             if power == MASS_POWER:
                 metric = replace(metric, alpha=metric.alpha - change)
             elif change:
                 metric = replace(metric, k=metric.k + change, n=power)
-        forces = self.forces if metric == self.metric else replace(self.forces, metric=metric)
-        orbits = self._axes.stepped(self.by_arc(step)[:, : self.state_size], changes, forces)
+        world = self.world.with_metric(metric)
+        orbits = self._axes.stepped(self.by_arc(step)[:, : self.state_size], changes, world)
         arcs = (replace(arc, orbit=orbit) for arc, orbit in zip(self.arcs, orbits, strict=True))
-        return Model(forces, tuple(arcs), self.unknowns)
+        return Model(world, tuple(arcs), self.unknowns)
 
     def centred_on(self, links: Links) -> "Model":
         """The arcs that `links` touch, each described at its latest link."""
@@ -272,7 +292,7 @@ class Model:
     def with_arcs(self, arcs: list[Arc]) -> "Model":
         satellites = {arc.satellite for arc in arcs}
         unknowns = (u for u in self.unknowns if u.kind == "field" or u.which in satellites)
-        return Model(self.forces, tuple(arcs), tuple(unknowns))
+        return Model(self.world, tuple(arcs), tuple(unknowns))
 
     def since(self, heard: float, satellite: int | None = None) -> "Model":
         """The model that leaves out all links, or one satellite's, from before uptime `heard`."""

@@ -7,13 +7,13 @@ alarm while it is being learnt, and sinks for as long as the innovations do not 
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from firmware_py.arrays import Floats
+from firmware_py.arrays import Floats, Indices
 from firmware_py.estimation.filter import Fold
 from protocol.files.config import Config
-from protocol.files.constellation import StateVector
 
 # The variance of the links, as a multiple of the configured one.
 _FIRST_LINK_EXCESS, MOST_LINK_EXCESS = 9.0, 25.0
@@ -28,18 +28,36 @@ _SETTLING_STEPS = 20
 _MOST_SURPRISE = 16.0
 
 
+class LinkLevel(NamedTuple):
+    """The variance of one kind of receiver's links, as a multiple of the configured one.
+
+    A link counts toward `seen` by the share of its miss that only its own noise can cause.
+    """
+
+    excess: float = _FIRST_LINK_EXCESS
+    seen: float = 0.0
+
+
 @dataclass
 class Noise:
-    """`clocks` holds each clock's variance per second, and how many steps that was learnt from.
+    """`links` is by the fleet's kind of receiver.
 
-    A link counts toward `links_seen` by the share of its miss that only its own noise can cause.
+    `clocks` holds each clock's variance per second, and how many steps that was learnt from.
     """
 
     config: Config
     period: float
-    link_excess: float = _FIRST_LINK_EXCESS
-    links_seen: float = 0.0
+    links: dict[int, LinkLevel] = field(default_factory=dict)
     clocks: dict[int, tuple[float, int]] = field(default_factory=dict)
+
+    @property
+    def links_seen(self) -> float:
+        return min(sum(each.seen for each in self.links.values()), _LINKS_REMEMBERED)
+
+    @property
+    def link_excess(self) -> float:
+        """That of the kind of receiver that is known best."""
+        return max(self.links.values(), key=lambda each: each.seen, default=LinkLevel()).excess
 
     @property
     def is_known(self) -> bool:
@@ -51,24 +69,32 @@ class Noise:
         """Whether the links have scattered more than it first allowed, and never been known."""
         return not self.is_known and self.link_excess > _FIRST_LINK_EXCESS
 
+    def excesses(self, kinds: Indices) -> Floats:
+        return np.array([self.links.get(kind, LinkLevel()).excess for kind in kinds.tolist()])
+
     def clock(self, satellite: int) -> float:
         if satellite in self.clocks:
             return self.clocks[satellite][0]
-        return max(_FIRST_CLOCK_STEP * self._per_link, self._told(satellite))
+        told, per_link = self._told(satellite)
+        return max(_FIRST_CLOCK_STEP * per_link, told)
 
     def forget(self, satellite: int) -> None:
         """A clock that has just failed must show again how good it is."""
         self.clocks.pop(satellite, None)
 
-    def learn(self, fold: Fold, link_sigmas: Floats, clocks: list[int], steps: Floats) -> None:
-        """`link_sigmas` is each row's own noise, and `steps` has a column for each clock."""
-        weights = np.square(fold.whitener * link_sigmas).sum(axis=0)
-        pulls = np.square(fold.innovations @ fold.whitener * link_sigmas)
-        excess = float((np.minimum(pulls, _MOST_SURPRISE * weights) - weights).sum())
-        self.links_seen = min(self.links_seen + float(weights.sum()), _LINKS_REMEMBERED)
-        change = 4 * excess / (self.links_seen + 4 * len(weights))
-        self.link_excess = min(max(self.link_excess * math.exp(change), 1.0), MOST_LINK_EXCESS)
+    def learn_links(self, fold: Fold, sigmas: Floats, kinds: Indices) -> None:
+        """`sigmas` is each row's own noise, and `kinds` its kind of receiver."""
+        weights = np.square(fold.whitener * sigmas).sum(axis=0)
+        pulls = np.square(fold.innovations @ fold.whitener * sigmas)
+        excesses = np.minimum(pulls, _MOST_SURPRISE * weights) - weights
+        for kind in set(kinds.tolist()):
+            own, (excess, seen) = kinds == kind, self.links.get(kind, LinkLevel())
+            seen = min(seen + float(weights[own].sum()), _LINKS_REMEMBERED)
+            excess *= math.exp(4 * float(excesses[own].sum()) / (seen + 4 * int(own.sum())))
+            self.links[kind] = LinkLevel(min(max(excess, 1.0), MOST_LINK_EXCESS), seen)
 
+    def learn_clocks(self, fold: Fold, clocks: list[int], steps: Floats) -> None:
+        """`steps` has a column for each clock."""
         shown = fold.whitener @ steps
         surprises = np.square(fold.innovations @ shown) / np.square(shown).sum(axis=0)
         for satellite, surprise in zip(clocks, surprises.tolist(), strict=True):
@@ -79,18 +105,19 @@ class Noise:
         level, seen = self.clocks.get(satellite) or (self.clock(satellite), 0)
         youth = _SETTLING_STEPS / (seen + _SETTLING_STEPS)
         rate, sinking = max(0.3 * youth, _SLOWEST_LEARNING), max(0.5 * youth, 0.05)
-        faint = _FAINT_CLOCK_STEP * self._per_link
+        told, per_link = self._told(satellite)
+        faint = _FAINT_CLOCK_STEP * per_link
         level = (level + faint) * math.exp(rate * (surprise - 1 - sinking)) - faint
-        level = max(min(level, _MOST_CLOCK_STEP * self._per_link), self._told(satellite))
-        self.clocks[satellite] = level, seen + 1
+        self.clocks[satellite] = max(min(level, _MOST_CLOCK_STEP * per_link), told), seen + 1
+
+    def _told(self, satellite: int) -> tuple[float, float]:
+        """Its configured level, and that at which it gains one link's variance in each period."""
+        if satellite not in self._levels:
+            per_link = self.config.links_of(satellite).noise ** 2 / self.period
+            told = self.config.clocks_of(satellite).noise ** 2
+            self._levels[satellite] = max(told, 1e-9 * per_link), per_link
+        return self._levels[satellite]
 
     @cached_property
-    def _per_link(self) -> float:
-        """The level at which a clock gains the variance of one link in each period."""
-        return self.config.links.noise**2 / self.period
-
-    def _told(self, satellite: int) -> float:
-        guess = self.config.guesses.get(satellite)
-        own = guess.clock_noise if isinstance(guess, StateVector) else None
-        told = (self.config.clocks.noise if own is None else own) ** 2
-        return max(told, 1e-9 * self._per_link)
+    def _levels(self) -> dict[int, tuple[float, float]]:
+        return {}

@@ -10,7 +10,6 @@ from firmware_py.arrays import Floats, Indices
 from firmware_py.physics.layout import (
     BY_CLOCK_RATE,
     BY_CLOCK_STEP,
-    BY_DELAY,
     BY_STATE,
     CLIMB,
     LAG,
@@ -27,8 +26,9 @@ from firmware_py.physics.layout import (
 )
 from firmware_py.physics.motion import OrbitError
 from firmware_py.physics.orbit import Orbit
+from firmware_py.physics.parameter import ACCELERATION, DURATION, LENGTH
 from firmware_py.physics.vectors import dot, length, orbital_axes, rotation_by
-from firmware_py.physics.world import Forces
+from firmware_py.physics.world import World
 from protocol.readings import to_reading
 
 # A parameter's unit is this fraction of its natural size. The fit holds each to one unit a step,
@@ -64,7 +64,7 @@ class Axes:
         basis[:, VELOCITY, SWING] = self._circular * across
         return TRUST * basis
 
-    def stepped(self, steps: Floats, changes: Floats, forces: Forces) -> list[Orbit]:
+    def stepped(self, steps: Floats, changes: Floats, world: World) -> list[Orbit]:
         """Adds a row of `steps` to each orbit's parameters, and of `changes` to its other columns.
 
         Turns are made as rotations, so that a long step along the orbit does not leave it.
@@ -84,13 +84,12 @@ class Axes:
         return [
             replace(
                 orbit,
-                forces=forces,
+                world=world,
                 t=orbit.t + to_reading(later),
                 place=tuple(place),
                 velocity=tuple(velocity),
-                coefficients=tuple((orbit.values + change[orbit.forces.own_columns]).tolist()),
+                parameters=tuple((orbit.values + change[orbit.world.own_columns]).tolist()),
                 clock_rate=orbit.clock_rate + float(change[BY_CLOCK_RATE]),
-                delay=orbit.delay + float(change[BY_DELAY]),
             )
             for orbit, (place, velocity), later, change in zip(
                 self._orbits, states, delays, changes, strict=True
@@ -98,15 +97,15 @@ class Axes:
         ]
 
 
-def natural_unit(kind: str, power: int, alpha: float, radius: float) -> float:
+def natural_unit(world: World, kind: str, power: int, radius: float) -> float:
     """Of a parameter beside the orbit's state. `power` is that of r in a term of the field."""
-    potential = alpha / radius
-    sizes = {
-        "field": potential / radius**power,
-        "clock_rate": math.sqrt(potential),
-        "delay": radius,
-    }
-    return TRUST * sizes.get(kind, potential / radius)
+    potential = world.metric.alpha / radius
+    if kind == "field":
+        return TRUST * (potential / radius**power)
+    if kind == "clock_rate":
+        return TRUST * math.sqrt(potential)
+    sizes = {ACCELERATION: potential / radius, DURATION: radius, LENGTH: radius}
+    return TRUST * sizes.get(world.parameters[world.index(kind)].unit, 1.0)
 
 
 def transitions(states: Floats) -> Floats:

@@ -1,18 +1,22 @@
 """Each link's residual, and its derivatives.
 
-residual = t(receiver, received) - t(sender, sent) - T(r_sender, r_receiver, angle)
+residual = t(receiver, received) - t(sender, sent) - T(r_sender, r_receiver, angle) - link terms
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
 from firmware_py.arrays import Floats, Indices, Mask, highest
 from firmware_py.estimation.links import RECEIVED, SENT, Links
 from firmware_py.estimation.model import Model
-from firmware_py.physics.layout import BY_CLOCK_STEP, BY_DELAY, EVENT, LAG, PLACE, VALUE
-from firmware_py.physics.spacetime.rays import between
+from firmware_py.physics.attitude import body_axes
+from firmware_py.physics.layout import BY_CLOCK_STEP, EVENT, LAG, PLACE, VALUE, VELOCITY
+from firmware_py.physics.link_terms.link_term import Ends
+from firmware_py.physics.spacecraft import Fleet
+from firmware_py.physics.vectors import unit
+from protocol.readings import to_seconds
 
 # What float64 may leave in a residual: of the readings' fractions, and of the orbits' size.
 _READING_ROUND_OFF = 1e-15
@@ -21,8 +25,9 @@ _ORBIT_ROUND_OFF = 1e-13
 _MOST_LAG = 3.5
 # Beyond that, the two ends of a link may disagree about the time by this many radians of an orbit.
 _MOST_APART = 3.0
-# Round the real Earth orbits are slow to follow, and no link is used from this many radians ago.
-_MOST_BEFORE = 10.0
+# A link from outside a receiver's field of view is not fitted. It must still not miss by this many
+# times the σ at the edge, or a clock that leapt would seem to have put every link out of view.
+_OUT_OF_VIEW = 100.0
 _SENT_AND_RECEIVED = np.array([[-1.0], [1.0]])
 _WELL_PREDICTED = 5.0  # σ
 
@@ -32,20 +37,22 @@ class Rows:
     """Quantities that each depend on a few events. For links they are residuals, in units of σ.
 
     `arcs`, `times` (from the model's origin) and `gradient` (by the columns of a state) have a
-    first axis for the events.
+    first axis for the events. `in_view` is None where no receiver has a field of view.
     """
 
     value: Floats
     arcs: Indices
     times: Floats
     gradient: Floats
+    in_view: Mask | None = None
 
     def __len__(self) -> int:
         return len(self.value)
 
     def __getitem__(self, chosen: Mask | Indices | slice) -> "Rows":
         times, gradient = self.times[:, chosen], self.gradient[:, chosen]
-        return Rows(self.value[chosen], self.arcs[:, chosen], times, gradient)
+        in_view = None if self.in_view is None else self.in_view[chosen]
+        return Rows(self.value[chosen], self.arcs[:, chosen], times, gradient, in_view)
 
     @property
     def can_be_fitted(self) -> bool:
@@ -76,20 +83,20 @@ def linearise(model: Model, links: Links, noise: float) -> Rows:
     """The residuals of links that the model covers: NaN for one that it cannot predict."""
     arcs, count = model.arcs_of(links), len(links)
     if not count:
-        return Rows(np.zeros(0), arcs, np.zeros((2, 0)), np.zeros((2, 0, model.forces.width)))
+        return Rows(np.zeros(0), arcs, np.zeros((2, 0)), np.zeros((2, 0, model.world.width)))
     epochs, stamps = model.epochs.table.take(arcs, 1), links.stamps
-    since, delay = stamps - epochs[:2], epochs[-1, RECEIVED]
+    since, world = stamps - epochs[:2], model.world
     elapsed = since[0] + since[1]
-    elapsed[RECEIVED] -= delay
     if (absurd := _absurd(model, arcs, elapsed)) is not None:
         elapsed[:, absurd] = 0.0
-    events = model.states(arcs, elapsed)[:, :, EVENT]
+    states = model.states(arcs, elapsed)
+    events = states[:, :, EVENT]
     lag = events[:, :, LAG, VALUE].copy()
-    rays = between(model.metric, events[:, :, PLACE, VALUE].copy(), links.image)
+    rays = world.spacetime.light_times(events[:, :, PLACE, VALUE].copy(), links.image)
     t = stamps + epochs[2:4]  # Whole seconds and the rest, which are subtracted apart.
     t[1] += lag
     apart = t[:, RECEIVED] - t[:, SENT]
-    residual = apart[0] + apart[1] - rays.time - delay
+    residual = apart[0] + apart[1] - rays.time
     if absurd is not None:
         residual[absurd] = np.nan
 
@@ -98,12 +105,43 @@ def linearise(model: Model, links: Links, noise: float) -> Rows:
     by_event[:, :, 0, LAG] = _SENT_AND_RECEIVED
     gradient = (by_event @ events)[:, :, 0]
     if rays.by_field is not None:
-        gradient[RECEIVED, :, model.forces.field_columns] -= rays.by_field
-    by_arrival = gradient[RECEIVED, :, BY_DELAY] = gradient[RECEIVED, :, BY_CLOCK_STEP]
+        gradient[RECEIVED, :, world.field_columns] -= rays.by_field
 
-    # The noise is on the arrival's reading, which redshift and Doppler shift scale.
-    weight = -1 / (by_arrival * link_sigma(model, links, noise))
-    return Rows(residual * weight, arcs, epochs[-2] + elapsed + lag, gradient * weight[:, None])
+    times, sigma, in_view = epochs[-1] + elapsed + lag, link_sigma(model, links, noise), None
+    ends = Ends(partial(_toward, model, links.ids, times, states))
+    if world.fleet.has_unlike_receivers:
+        shares, in_view = _noise_shares(world.fleet, links.ids[RECEIVED], ends)
+        sigma = sigma * shares
+    # The noise and the delays are on the arrival's reading, which redshift and Doppler shift scale.
+    weight = -1 / (gradient[RECEIVED, :, BY_CLOCK_STEP] * sigma)
+    gradient *= weight[:, None]
+    delays = gradient[..., world.link_columns]
+    for term in world.link_terms:
+        delays[..., world.spans[term]] = term.delays(ends) / -sigma[:, None]
+    delayed = np.vecdot(delays, model.values[arcs, : delays.shape[2]])
+    return Rows(
+        residual * weight + delayed[SENT] + delayed[RECEIVED], arcs, times, gradient, in_view
+    )
+
+
+def _toward(model: Model, ids: Indices, times: Floats, states: Floats) -> Floats:
+    place, velocity = states[:, :, PLACE, VALUE], states[:, :, VELOCITY, VALUE]
+    axes = body_axes(model.world, ids, times + to_seconds(model.origin), place, velocity)
+    toward: Floats = np.vecdot(axes, unit(place[::-1] - place)[:, :, None])
+    return toward
+
+
+def _noise_shares(fleet: Fleet, receivers: Indices, ends: Ends) -> tuple[Floats, Mask]:
+    """Each link's σ over the usual receiver's least, and whether its receiver has it in view."""
+    cosines = np.vecdot(ends.toward[RECEIVED], fleet.antenna_axes[receivers])
+    angles, kinds = np.degrees(np.arccos(np.clip(cosines, -1, 1))), fleet.receiver_kinds[receivers]
+    sigmas, in_view = np.empty(len(receivers)), np.empty(len(receivers), dtype=bool)
+    for kind in np.unique(kinds).tolist():
+        noise, rows = fleet.noises[kind]
+        known, levels = np.transpose(rows or [(180.0, noise)])
+        own = kinds == kind
+        sigmas[own], in_view[own] = np.interp(angles[own], known, levels), angles[own] <= known[-1]
+    return np.where(in_view, 1.0, _OUT_OF_VIEW) * sigmas / fleet.usual.links.noise, in_view
 
 
 def _absurd(model: Model, arcs: Indices, elapsed: Floats) -> Mask | None:
@@ -116,8 +154,7 @@ def _absurd(model: Model, arcs: Indices, elapsed: Floats) -> Mask | None:
     apart = np.abs(times[RECEIVED] - times[SENT]) - near
     lagging = min(_MOST_LAG * model.metric.alpha / min(a.orbit.r for a in model.arcs), 0.75)
     absurd: Mask = (far >= model.reach) | (apart > lagging * far)
-    if model.forces.earth:
-        absurd |= elapsed.min(axis=0) < -_MOST_BEFORE * model.timescale
+    absurd |= elapsed.min(axis=0) < -model.world.body.farthest_back * model.timescale
     return absurd
 
 

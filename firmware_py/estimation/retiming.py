@@ -17,7 +17,7 @@ LARGEST_MISS = 30.0
 
 
 def usual_miss(model: Model, links: Links, rules: Rules) -> float:
-    """The median distance, in metres, by which the model misses the links."""
+    """The median distance by which the model misses the links."""
     rows = linearise(model, model.covered(links), rules.noise)
     misses = np.abs(rows.value / rows.gradient[RECEIVED, :, BY_LAG])
     return rules.c * float(np.median(np.nan_to_num(misses, nan=np.inf)))
@@ -36,4 +36,4 @@ def retimed(model: Model, links: Links, jump: Reading, rules: Rules) -> Model | 
             return None
         further = -float(np.median(rows.value[telling] / slopes[telling]))
         jump = to_reading(min(max(further, -model.timescale / 2), model.timescale / 2))
-    return model if usual_miss(model, links, rules) < LARGEST_MISS else None
+    return model if usual_miss(model, links, rules) < LARGEST_MISS * model.metre else None

@@ -14,7 +14,7 @@ from firmware_py.estimation.links import RECEIVED
 from firmware_py.estimation.model import Arc, Model, Unknown
 from firmware_py.estimation.noise import Noise
 from firmware_py.estimation.parameters import TRUST
-from firmware_py.estimation.priors import Prior
+from firmware_py.estimation.priors import Prior, Priors
 from firmware_py.estimation.residuals import Rows
 from firmware_py.estimation.sparse import Jacobian
 from firmware_py.estimation.wander import Wander
@@ -59,6 +59,8 @@ class Track:
 
     def __init__(self, model: Model, known: Filter, spans: Floats, wander: Wander | None) -> None:
         self.model, self.filter, self.spans, self.wander = model, known, spans, wander
+        self.responses: list[Floats] = []
+        """Other steps of the filter, by parameter, that must fade as its own does."""
         self._weight = 0.0
         self._predicted: tuple[Rows, Jacobian, Prediction] | None = None
         self._correction: _Correction | None = None
@@ -72,10 +74,11 @@ class Track:
         return track
 
     @classmethod
-    def from_prior(cls, model: Model, prior: Prior, noise: Noise) -> "Track":
-        """It knows each orbit at its epoch as well as `prior` says."""
+    def from_prior(cls, model: Model, priors: Priors, noise: Noise) -> "Track":
+        """It knows each orbit at its epoch as well as its prior says."""
         times = model.epochs.time
-        known = Filter(_prior_root(model, dict.fromkeys(range(len(model.arcs)), prior)))
+        by_arc = {index: priors.of(arc.satellite) for index, arc in enumerate(model.arcs)}
+        known = Filter(_prior_root(model, by_arc))
         known.widen(np.eye(model.size)[:, model.size - len(model.unknowns) :])
         wander = Wander(model, noise, times.copy(), float(times.min()))
         return cls(model, known, np.array([times, times]), wander)
@@ -93,7 +96,7 @@ class Track:
     @property
     def freedom(self) -> int:
         """Links less parameters. The isometries cost nothing, and neither does what has a prior."""
-        isometries = 2 * (self.model.forces.dimensions - 1)
+        isometries = self.model.world.symmetries.turns + 1
         spent = 0 if self.wander else self.model.size - isometries
         return max(round(self.filter.count) - spent, 1)
 
@@ -132,8 +135,9 @@ class Track:
             self.filter.chi2 *= fading
             self.filter.count *= fading
             fold = self.filter.fold(prediction.scaled(weights), (steps.in_parameters, in_rows))
-            link_sigmas = math.sqrt(wander.noise.link_excess) * weights
-            wander.noise.learn(fold, link_sigmas, steps.satellites, in_rows)
+            noise, kinds = wander.noise, wander.receiver_kinds(rows)
+            noise.learn_links(fold, np.sqrt(noise.excesses(kinds)) * weights, kinds)
+            noise.learn_clocks(fold, steps.satellites, in_rows)
             fold = fold._replace(whitener=fold.whitener * weights)
         else:
             fold = self.filter.fold(prediction)
@@ -142,7 +146,11 @@ class Track:
 
     def drift_to(self, time: float) -> None:
         """Adds the slow process noise that is due by then."""
-        if self.wander and (sources := self.wander.slow_sources(time)) is not None:
+        if self.wander and (stride := self.wander.stride_to(time)):
+            fading, sources = stride
+            for columns in (self.filter.root, *self.responses):
+                fading.apply(self.model, columns)
+            self.filter.step = fading.of_step(self.model, self.filter.step)
             self.filter.widen(sources)
             self.filter.compact()
             self._predicted = None
@@ -180,7 +188,7 @@ class Track:
         wander = Wander(model, self.wander.noise, clock_times, self.wander.until + shift)
         lasted = max(now - median(self.model.epochs.time.tolist()), 0.0)
         priors = _prior_root(model, dict(enumerate(added.values(), len(kept))))
-        sources = np.hstack([priors, wander.coefficient_sources(now + shift, lasted)])
+        sources = np.hstack([priors, wander.walk_sources(now + shift, lasted)])
 
         # The root is written where it will stay, because a third copy would set the peak of memory.
         known, width = Filter(np.zeros((model.size, 0))), self.filter.root.shape[1]
@@ -293,7 +301,7 @@ class Track:
         loose = TRUST**2 * (3 * np.vecdot(radii, radii) + np.square(moved))
         curvature = loose[rows.arcs].sum(axis=0) * self.model.radius
         curved = np.square(curvature * rows.gradient[RECEIVED, :, BY_LAG])
-        variances: Floats = wander.noise.link_excess + wander.variances(rows, clock_times) + curved
+        variances: Floats = wander.variances(rows, clock_times) + curved
         return variances
 
 

@@ -1,6 +1,7 @@
 """Fits one new arc to a few links, before the track is asked to take it in."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,31 +16,49 @@ from firmware_py.estimation.residuals import Rows, linearise
 from firmware_py.estimation.rules import Rules
 from firmware_py.estimation.track import Track
 from firmware_py.estimation.wander import Wander
-from firmware_py.fdir.acquisition import is_near
 from firmware_py.jobs import Job
-from firmware_py.physics.forces.push import PUSHES
 from firmware_py.physics.motion import OrbitError
 from firmware_py.physics.orbit import Orbit
 
 # The σ that a new arc is given in a running filter, in metres and seconds. It must be far more than
 # the trial leaves, so that the same links can be taken in again.
-NEW_ARC = Prior(position=300.0, velocity=1.0, clock=1e-6, clock_rate=1e-9, delay=0.0)
+_NEW_POSITION, _NEW_CLOCK_RATE = 300.0, 1e-9
+# The σ of its velocity is that of its position over this time, or over a radian if that is shorter.
+_NEW_TIME = 300.0
+# A fit that ends farther from its guess than this share of the radius was not guided by it.
+_NEAR = 0.03
 _TRIAL_STEPS = 12
 _NEVER_SHOWN = 1e-30
 
 
 class Trial(NamedTuple):
-    """If `is_firm`, no one wrong contact could have moved it unseen by the σ of NEW_ARC."""
+    """If `is_firm`, no one wrong contact could have moved it unseen by a new arc's σ."""
 
     orbit: Orbit
     fits: bool
     is_firm: bool
 
 
+def new_arc_prior(model: Model) -> Prior:
+    position = _NEW_POSITION * model.metre
+    velocity = position / min(_NEW_TIME, model.timescale)
+    return Prior(position, velocity, position / model.world.c, _NEW_CLOCK_RATE)
+
+
 def quick_parameters(model: Model) -> list[int]:
     """The parameters of a block that a few minutes of links can fit."""
-    extras, quick = enumerate(model.fitted, model.state_size), (*PUSHES, "clock_rate", "delay")
+    quick = ["clock_rate", *(each.name for each in model.world.parameters if each.is_quick)]
+    extras = enumerate(model.world.fitted, model.state_size)
     return [*range(model.state_size), *(index for index, kind in extras if kind in quick)]
+
+
+def is_near(model: Model, guesses: Mapping[int, Orbit]) -> bool:
+    for satellite in guesses.keys() & model.last_arcs.keys():
+        fitted = model.arcs[model.last_arcs[satellite]].orbit
+        guess = guesses[satellite].moved_to(fitted.epoch)
+        if math.dist(fitted.place, guess.place) > _NEAR * guess.r:
+            return False
+    return True
 
 
 def try_arc(track: Track, arc: Arc, links: Links, rules: Rules) -> Job[Trial | None]:
@@ -48,10 +67,10 @@ def try_arc(track: Track, arc: Arc, links: Links, rules: Rules) -> Job[Trial | N
     The other arcs enter through the track, which says how far each may give.
     """
     others, free = track.model, quick_parameters(track.model)
-    own = Model(others.forces, (replace(arc, orbit=replace(arc.orbit, forces=others.forces)),))
+    own = Model(others.world, (replace(arc, orbit=replace(arc.orbit, world=others.world)),))
     try:
         for _ in range(_TRIAL_STEPS):
-            both = Model(others.forces, (*others.arcs, *own.arcs), others.unknowns)
+            both = Model(others.world, (*others.arcs, *own.arcs), others.unknowns)
             rows = linearise(both, both.covered(links), rules.noise)
             if not (rows.can_be_fitted and is_near(own, {arc.satellite: arc.orbit})):
                 return None
@@ -80,7 +99,7 @@ def try_arc(track: Track, arc: Arc, links: Links, rules: Rules) -> Job[Trial | N
 
 
 def _is_firm(own: Model, shifts: Floats) -> bool:
-    sigmas = np.linalg.norm(NEW_ARC.root(own, 0), axis=1)
+    sigmas = np.linalg.norm(new_arc_prior(own).root(own, 0), axis=1)
     return bool((shifts[: own.state_size] < sigmas[: own.state_size]).all())
 
 
@@ -106,5 +125,5 @@ def _with_clock_noise(track: Track, both: Model, rows: Rows) -> tuple[Rows, Floa
     first = rows.times[rows.arcs == len(running.clock_times)].min()
     wander = Wander(both, running.noise, np.append(running.clock_times, first), running.until)
     steps = wander.clock_steps(rows)
-    weights = (wander.noise.link_excess + wander.variances(rows, steps.times)) ** -0.5
+    weights = wander.variances(rows, steps.times) ** -0.5
     return rows.scaled(weights), steps.in_rows * weights[:, None]

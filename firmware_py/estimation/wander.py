@@ -5,23 +5,26 @@ that comes later than one that followed it counts for less, by what the clock ma
 """
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from firmware_py.arrays import Floats, Indices
-from firmware_py.estimation.model import Model
+from firmware_py.estimation.links import RECEIVED
+from firmware_py.estimation.model import Model, Unknown
 from firmware_py.estimation.noise import Noise
 from firmware_py.estimation.parameters import from_epoch
+from firmware_py.estimation.priors import declared
 from firmware_py.estimation.residuals import Rows
-from firmware_py.physics.forces.term import LIGHT_SPEED
-from firmware_py.physics.layout import BY_CLOCK_RATE, BY_LAG, BY_VELOCITY, TIME
+from firmware_py.physics.layout import BY_CLOCK_RATE, BY_CLOCK_STEP, BY_LAG, BY_VELOCITY
+from firmware_py.physics.parameter import DAY
 
-# A white acceleration, in m/s²·√s, for the forces that the model lacks.
-JOSTLE = 2e-8 / LIGHT_SPEED
-# A clock's rate walks by its floor in this time, and a force's coefficient by its `walk` in a day.
-FLOOR_TIME, _DAY = 7200.0, 86400.0
-# Velocities and rates stray so slowly that their noise is added for this long at once, in advance.
+# A clock's rate walks by its floor in this time.
+FLOOR_TIME = 7200.0
+# Velocities, rates and Gauss-Markov processes stray so slowly that their noise is added for this
+# long at once, in advance. No stride is longer than a radian of the slowest orbit.
 _STRIDE = 300.0
 _MOST_STRIDES = 8
 # Events of one clock that lie within this share of a period have one state of it.
@@ -40,6 +43,41 @@ class ClockSteps(NamedTuple):
     in_rows: Floats
 
 
+class Fading(NamedTuple):
+    """What the Gauss-Markov processes forget in a stride.
+
+    An arc's block gains `effects` times its own `rows`. In a step of the filter those count from
+    the model's values, which are `offsets` from the guesses toward which they fade.
+    """
+
+    rows: list[int]
+    effects: dict[int, Floats]
+    offsets: Floats
+
+    def apply(self, model: Model, columns: NDArray[np.floating]) -> None:
+        """In place, to anything that has a row for each parameter."""
+        blocks = model.by_arc(columns.reshape(len(columns), -1))
+        for arc, effect in self.effects.items():
+            blocks[arc] += effect.astype(columns.dtype) @ blocks[arc, self.rows]
+
+    def of_step(self, model: Model, step: Floats) -> Floats:
+        faded = step.copy()
+        for arc, effect in self.effects.items():
+            model.by_arc(faded)[arc] += effect @ (
+                model.by_arc(step)[arc, self.rows] + self.offsets[arc]
+            )
+        return faded
+
+
+class _Processes(NamedTuple):
+    """By arc and declared parameter, where c = 1. `rates` is 1 over each one's memory."""
+
+    sigmas: Floats
+    walks: Floats
+    rates: Floats
+    pulls: Floats
+
+
 class Wander:
     """Times count from the model's origin."""
 
@@ -47,24 +85,52 @@ class Wander:
         """`clock_times` is by arc. The slow noise has been added up to `until`."""
         self._model, self.noise = model, noise
         self.clock_times, self.until = clock_times, until
-        self._rate_walk = noise.config.clocks.floor**2 / FLOOR_TIME
+        floors = [model.world.fleet[arc.satellite].clocks.floor for arc in model.arcs]
+        self._rate_walks = np.square(floors) / FLOOR_TIME
+        self._stride = min(_STRIDE, model.timescale)
 
     def levels(self) -> Floats:
         """Each arc's variance of time per second."""
         return np.array([self.noise.clock(arc.satellite) for arc in self._model.arcs])
 
+    def receiver_kinds(self, rows: Rows) -> Indices:
+        receivers = self._model.satellites.take(rows.arcs[RECEIVED])
+        kinds: Indices = self._model.world.fleet.receiver_kinds.take(receivers)
+        return kinds
+
     def variances(self, rows: Rows, clock_times: Floats) -> Floats:
-        """What links gain from their clocks straying since, or until, the times of their states."""
-        strayed = self.levels()[rows.arcs] * np.abs(rows.times - clock_times)
-        variances: Floats = (strayed * np.square(rows.gradient[:, :, BY_LAG])).sum(axis=0)
+        """Of links, given the parameters: their noise, and how their ends may have strayed.
+
+        The clocks do so since, or until, the times of their states.
+        """
+        clocks = self.levels()[rows.arcs] * np.abs(rows.times - clock_times)
+        strayed = clocks * np.square(rows.gradient[:, :, BY_CLOCK_STEP])
+        strayed += self.buffeted(rows.arcs, rows.times) * np.square(rows.gradient[:, :, BY_LAG])
+        variances: Floats = self.noise.excesses(self.receiver_kinds(rows)) + strayed.sum(axis=0)
         return variances
 
-    def strayed(self, arcs: Indices, times: Floats) -> Floats:
-        """The variance of each event, in x, y, z and t, that the filter's own does not hold."""
+    def strayed(self, arcs: Indices, times: Floats) -> tuple[Floats, Floats]:
+        """What the filter's covariance lacks of each event's: on each axis, and of its clock."""
         age = np.abs(times - self.clock_times[arcs])
         slow = np.abs(times - self.until) ** 3 / 3
-        orbit = JOSTLE**2 * slow * (1 + 3 * (age / self._model.timescale) ** 2)
-        return np.stack([*[orbit] * 3, self.levels()[arcs] * age + self._rate_walk * slow], axis=-1)
+        white = self._model.world.body.acceleration_noise**2 * slow
+        place = white * (1 + 3 * (age / self._model.timescale) ** 2) + self.buffeted(arcs, times)
+        return place, self.levels()[arcs] * age + self._rate_walks[arcs] * slow
+
+    def buffeted(self, arcs: Indices, times: Floats) -> Floats:
+        """The variance of a place, from Gauss-Markov forces between then and the latest stride.
+
+        Such a force acts at first as a random walk, and later as white noise.
+        """
+        rates, pulls = self._processes.rates[arcs], self._processes.pulls[arcs]
+        if not pulls.any():
+            return np.zeros(times.shape)
+        age = np.abs(times - self.until + self._stride / 2)
+        memories = age[..., None] * rates
+        growth = np.minimum(memories / 10, 2 / 3 / np.maximum(memories, 1.0))
+        orbital = 1 + 3 * np.square(age / self._timescales[arcs])
+        variances: Floats = np.vecdot(np.square(pulls), growth) * age**4 * orbital
+        return variances
 
     def clock_steps(self, rows: Rows) -> ClockSteps:
         """Moves each clock on to its latest row."""
@@ -83,38 +149,85 @@ class Wander:
         which, of_events = stepping.astype(np.intp), np.reshape(times, rows.times.shape)
         sigmas = np.sqrt(self.levels()[which] * lasted)
         feels = (rows.arcs[..., None] == which) & (of_events[..., None] >= when)
-        in_rows = (feels * rows.gradient[:, :, BY_LAG, None]).sum(axis=0) * sigmas
+        in_rows = (feels * rows.gradient[:, :, BY_CLOCK_STEP, None]).sum(axis=0) * sigmas
         in_parameters = np.zeros((model.size, len(which)))
-        in_time = sigmas * model.to_block[which, TIME, BY_LAG]
-        model.by_arc(in_parameters)[which, TIME, np.arange(len(which))] = in_time
+        in_blocks = sigmas[:, None] * model.clock_steps[which]
+        model.by_arc(in_parameters)[which, :, np.arange(len(which))] = in_blocks
         satellites = [model.arcs[arc].satellite for arc in which]
         return ClockSteps(of_events, satellites, in_parameters, in_rows)
 
-    def slow_sources(self, now: float) -> Floats | None:
-        """The noise of velocities and rates that is due, as columns of the filter's root."""
+    def stride_to(self, now: float) -> tuple[Fading, Floats] | None:
+        """What is due by then: the fading, and after it the noise, as columns of the root."""
         if now <= self.until:
             return None
-        start, self.until = self.until, now + _STRIDE
-        count = min(math.ceil((now - start) / _STRIDE), _MOST_STRIDES)
-        stride = (self.until - start) / count
-        sigmas = np.zeros(self._model.forces.width)
-        sigmas[BY_VELOCITY], sigmas[BY_CLOCK_RATE] = JOSTLE, math.sqrt(self._rate_walk)
+        start, self.until = self.until, now + self._stride
+        count = min(math.ceil((now - start) / self._stride), _MOST_STRIDES)
+        world, stride, slow = self._model.world, (self.until - start) / count, self._processes
+        sigmas = np.zeros((len(self._model.arcs), world.width))
+        sigmas[:, BY_VELOCITY] = world.body.acceleration_noise * math.sqrt(stride)
+        sigmas[:, BY_CLOCK_RATE] = np.sqrt(self._rate_walks * stride)
+        sigmas[:, world.own_columns] = slow.sigmas * np.sqrt(-np.expm1(-2 * stride * slow.rates))
         middles = start + stride * (np.arange(count) + 0.5)
-        return np.hstack([self._sources(time, sigmas * math.sqrt(stride)) for time in middles])
+        sources = np.hstack([self._sources(time, sigmas) for time in middles])
+        return self._fading(middles[0], self.until - start), sources
 
-    def coefficient_sources(self, now: float, lasted: float) -> Floats:
-        """The walk of the forces' coefficients over some time."""
-        forces = self._model.forces
-        sigmas = np.zeros(forces.width)
-        sigmas[forces.own_columns] = [each.walk / LIGHT_SPEED for each in forces.coefficients]
-        return self._sources(now, sigmas * math.sqrt(lasted / _DAY))
+    def walk_sources(self, now: float, lasted: float) -> Floats:
+        """The random walk of the parameters over some time."""
+        world = self._model.world
+        sigmas = np.zeros((len(self._model.arcs), world.width))
+        sigmas[:, world.own_columns] = self._processes.walks * math.sqrt(lasted / DAY)
+        return self._sources(now, sigmas)
+
+    def _fading(self, time: float, lasted: float) -> Fading:
+        model, world, slow = self._model, self._model.world, self._processes
+        lost = np.expm1(-lasted * slow.rates) * (slow.sigmas > 0)
+        fading, arcs = np.flatnonzero(lost.any(axis=0)), self._open_arcs
+        if not len(fading):
+            return Fading([], {}, np.zeros(0))
+        names = [world.parameters[index].name for index in fading]
+        units = np.array([model.unit(Unknown(name, 0)) for name in names])
+        effects = self._changes(time, world.own_columns.start + fading)
+        effects *= (lost[arcs][:, fading] * units)[:, None]
+        guesses = np.array([world.guesses(arc.satellite) for arc in model.arcs])
+        return Fading(
+            [model.state_size + world.fitted.index(name) for name in names],
+            {arc: each for arc, each in zip(arcs.tolist(), effects, strict=True) if each.any()},
+            (model.values - guesses)[:, fading] / units,
+        )
 
     def _sources(self, time: float, sigmas: Floats) -> Floats:
         """Independent changes of each open arc's columns, made at `time`."""
-        model, noisy = self._model, np.flatnonzero(sigmas)
-        arcs = np.array(list(model.flying.values()), dtype=np.intp)
-        changes = from_epoch(model.states(arcs, time - model.epochs.time[arcs]), noisy)
-        sources = np.zeros((model.size, len(arcs), len(noisy)))
-        blocks = model.to_block[arcs] @ (changes * sigmas[noisy])
-        model.by_arc(sources)[arcs, :, np.arange(len(arcs))] = blocks
-        return sources.reshape(model.size, -1)
+        model, arcs = self._model, self._open_arcs
+        noisy = np.flatnonzero(sigmas[arcs].any(axis=0))
+        sigmas = sigmas[arcs][:, noisy]
+        among, column = np.nonzero(sigmas)
+        sources = np.zeros((model.size, len(among)))
+        blocks = (self._changes(time, noisy) * sigmas[:, None])[among, :, column]
+        model.by_arc(sources)[arcs[among], :, np.arange(len(among))] = blocks
+        return sources
+
+    def _changes(self, time: float, columns: Indices) -> Floats:
+        """By open arc: what a change of each of these columns at that time does to its block."""
+        model, arcs = self._model, self._open_arcs
+        states = model.states(arcs, time - model.epochs.time[arcs])
+        changes: Floats = model.to_block[arcs] @ from_epoch(states, columns)
+        return changes
+
+    @property
+    def _open_arcs(self) -> Indices:
+        return np.array(list(self._model.flying.values()), dtype=np.intp)
+
+    @cached_property
+    def _timescales(self) -> Floats:
+        return np.array([arc.orbit.timescale for arc in self._model.arcs])
+
+    @cached_property
+    def _processes(self) -> _Processes:
+        model, world = self._model, self._model.world
+        table = [
+            [(each.sigma, each.walk, 1 / each.memory, each.reach) for each in declared(model, arc)]
+            for arc in range(len(model.arcs))
+        ]
+        sigmas, walks, rates, reaches = np.array(table).transpose(2, 0, 1)
+        pulls = sigmas * reaches / world.c
+        return _Processes(sigmas * world.scales, walks * world.scales, rates, pulls)

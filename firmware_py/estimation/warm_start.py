@@ -1,4 +1,4 @@
-"""Starts the filter round the real Earth, where the almanac says how good its orbits are.
+"""Starts a filter of real clocks, from an almanac that says how good its orbits are.
 
 Real clocks walk at random, so no fit of a window would hold. The filter starts from the almanac
 itself, and the gate and the monitor watch it from its first link.
@@ -16,12 +16,12 @@ from firmware_py.estimation.links import Links
 from firmware_py.estimation.model import Model
 from firmware_py.estimation.noise import Noise
 from firmware_py.estimation.parameters import TRUST
-from firmware_py.estimation.priors import Prior
+from firmware_py.estimation.priors import Prior, Priors
 from firmware_py.estimation.residuals import linearise
 from firmware_py.estimation.retiming import LARGEST_MISS, retimed, usual_miss
 from firmware_py.estimation.rules import Rules
+from firmware_py.estimation.shared_force import hidden_turn
 from firmware_py.estimation.track import Track
-from firmware_py.integrity.watched import Watched
 from firmware_py.jobs import Job
 from firmware_py.physics.layout import TILT, TIME, TURN
 from firmware_py.physics.motion import OrbitError
@@ -38,37 +38,37 @@ _BELIED_SIGMAS = 3.0
 class Start(NamedTuple):
     """`is_belied` says that the links miss the almanac by more than its prior allows."""
 
-    watched: Watched
+    track: Track
     is_belied: bool
 
 
-def start_filter(almanac: Almanac, prior: Prior, links: Links, rules: Rules) -> Job[Start | None]:
+def start_filter(almanac: Almanac, priors: Priors, links: Links, rules: Rules) -> Job[Start | None]:
     """A track at the time of these links, which has taken in none of them."""
     model = Model.of(almanac.orbits, almanac.unknowns_for(rules.config, list(almanac.orbits)))
     if len((links := model.covered(links)).satellites()) < _FEWEST_SATELLITES:
         return None
     jump = _time_of(links, model) - model.origin
     if abs(to_seconds(jump)) > rules.lookback and (moved := retimed(model, links, jump, rules)):
-        model, prior = moved, _after_retiming(prior, moved, rules)
-    track = yield from _brought_to(_time_of(links, model), model, prior, rules)
+        model, priors = moved, _after_retiming(priors, moved, rules)
+    track = yield from _brought_to(_time_of(links, model), model, priors, rules)
     surprises = track.surprises(linearise(track.model, links, rules.noise))
     if is_belied := median(np.abs(surprises).tolist()) > _BELIED_SIGMAS:
-        prior, miss = _as_known(track, prior, rules), usual_miss(track.model, links, rules)
-        if miss > LARGEST_MISS and (moved := retimed(track.model, links, 0, rules)):
-            model, prior = moved, _after_retiming(prior, moved, rules)
+        priors, miss = _as_known(track, priors, rules), usual_miss(track.model, links, rules)
+        if miss > LARGEST_MISS * model.metre and (moved := retimed(track.model, links, 0, rules)):
+            model, priors = moved, _after_retiming(priors, moved, rules)
         else:
-            model, prior = track.model, _doubted(prior, _MISSES_DOUBTED * miss, rules)
-        track = yield from _brought_to(_time_of(links, model), model, prior, rules)
+            model, priors = track.model, _doubted(priors, _MISSES_DOUBTED * miss, model, rules)
+        track = yield from _brought_to(_time_of(links, model), model, priors, rules)
     track.spans[:] = -float(links.heard[-1] - links.heard[0])
-    return Start(Watched.starting(track, rules), is_belied)
+    return Start(track, is_belied)
 
 
 def after_losing(almanac: Almanac, track: Track, rules: Rules) -> Almanac:
     """The track's last orbits, doubted by enough to hold a fault that it took in."""
-    assert almanac.prior
-    prior = _doubted(_as_known(track, almanac.prior, rules), _LEAST_DOUBT, rules)
+    assert almanac.priors
+    priors = _doubted(_as_known(track, almanac.priors, rules), 0.0, track.model, rules)
     last, _ = track.carried(track.now, -math.inf, {})
-    return replace(almanac.updated(last.model), prior=prior)
+    return replace(almanac.updated(last.model), priors=priors)
 
 
 def _time_of(links: Links, model: Model) -> Reading:
@@ -78,10 +78,10 @@ def _time_of(links: Links, model: Model) -> Reading:
     return times[len(times) // 2]
 
 
-def _brought_to(now: Reading, model: Model, prior: Prior, rules: Rules) -> Job[Track]:
+def _brought_to(now: Reading, model: Model, priors: Priors, rules: Rules) -> Job[Track]:
     if abs(to_seconds(now - model.origin)) > model.reach:
         raise OrbitError("the clocks read too far from the epoch of the first guesses")
-    track = Track.from_prior(model, prior, Noise(rules.config, rules.period))
+    track = Track.from_prior(model, priors, Noise(rules.config, rules.period))
     while True:
         ahead = to_seconds(now - track.model.origin)
         stride = float(np.clip(ahead, -rules.refit_interval, rules.refit_interval))
@@ -92,29 +92,26 @@ def _brought_to(now: Reading, model: Model, prior: Prior, rules: Rules) -> Job[T
             return track
 
 
-def _as_known(track: Track, told: Prior, rules: Rules) -> Prior:
+def _as_known(track: Track, told: Priors, rules: Rules) -> Priors:
     """Errors that all the satellites share must not average away, or the ties would shrink."""
     model = track.model
     sigmas = TRUST * model.radius * np.linalg.norm(model.by_arc(track.filter.root), axis=2)
     usual = np.median(sigmas[list(model.flying.values())], axis=0) * math.sqrt(len(model.arcs))
-    shared = rules.hidden_turn(model, abs(to_seconds(model.origin))) * model.radius
+    shared = hidden_turn(rules, model, abs(to_seconds(model.origin))) * model.radius
     position = float(usual[[TURN, TILT]].max()) + shared
-    return told._replace(position=position * rules.c, clock=float(usual[TIME]))
+    known = told.usual._replace(position=position * rules.c, clock=float(usual[TIME]))
+    return Priors(known, {each: Prior(*map(max, own, known)) for each, own in told.own.items()})
 
 
-def _doubted(prior: Prior, metres: float, rules: Rules) -> Prior:
+def _doubted(priors: Priors, miss: float, model: Model, rules: Rules) -> Priors:
     """Whatever caused such a miss may have done so within a probation."""
-    metres = min(max(metres, _LEAST_DOUBT), _WIDEST_DOUBT)
-    return prior._replace(
-        position=max(prior.position, metres),
-        velocity=max(prior.velocity, metres / rules.probation),
-        clock=max(prior.clock, metres / rules.c),
-        clock_rate=max(prior.clock_rate, metres / rules.c / rules.lookback),
-    )
+    miss = min(max(miss, _LEAST_DOUBT * model.metre), _WIDEST_DOUBT * model.metre)
+    least = Prior(miss, miss / rules.probation, miss / rules.c, miss / rules.c / rules.lookback)
+    return priors.changed(lambda prior: Prior(*map(max, prior, least)))
 
 
-def _after_retiming(prior: Prior, model: Model, rules: Rules) -> Prior:
+def _after_retiming(priors: Priors, model: Model, rules: Rules) -> Priors:
     """The time is then known only as well as the places along the orbits."""
-    prior = _doubted(prior, LARGEST_MISS, rules)
-    speed = model.radius / model.timescale
-    return prior._replace(clock=prior.position / rules.c / speed * math.sqrt(len(model.arcs)))
+    slowness = model.timescale / model.radius / rules.c * math.sqrt(len(model.arcs))
+    priors = _doubted(priors, LARGEST_MISS * model.metre, model, rules)
+    return priors.changed(lambda prior: prior._replace(clock=prior.position * slowness))

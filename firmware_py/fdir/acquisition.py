@@ -1,7 +1,6 @@
 """Finds all the orbits by fitting the window, at first and after starting over."""
 
 import itertools
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -14,6 +13,7 @@ from firmware_py.estimation.links import Links
 from firmware_py.estimation.model import Model
 from firmware_py.estimation.residuals import linearise
 from firmware_py.estimation.rules import Rules
+from firmware_py.estimation.trial_arc import is_near
 from firmware_py.fdir import advice
 from firmware_py.fdir.biases import Unbiased, without_biases
 from firmware_py.fdir.hypotheses import Explanation, explain
@@ -21,12 +21,9 @@ from firmware_py.fdir.quarantine import Channel
 from firmware_py.fdir.solution import Solution, solve
 from firmware_py.jobs import Job
 from firmware_py.physics.layout import orbit_parameters
-from firmware_py.physics.orbit import Orbit
 
 # With fewer links than this for each parameter, a false minimum could fit them by chance.
 LINKS_EACH = 2
-# A fit that ends farther from its guess than this share of the radius was not guided by it.
-_NEAR = 0.03
 _MOST_LEFT_OUT = 3
 
 
@@ -79,7 +76,7 @@ def acquire(
         if (attempt := _if_determined(solution, own)).solution:
             return attempt
     unknowns = almanac.unknowns_for(rules.config, links.satellites())
-    found = yield from search(links, almanac.forces, rules, unknowns)
+    found = yield from search(links, almanac.world, rules, unknowns)
     if found is None:
         return failed
     # The search may have left out a disturbed beginning, or taken its last links for outliers.
@@ -88,15 +85,6 @@ def acquire(
         if solution := (yield from solve(found.model.since(float(start)), window, rules)):
             return _if_determined(solution, own)
     return failed
-
-
-def is_near(model: Model, guesses: Mapping[int, Orbit]) -> bool:
-    for satellite in guesses.keys() & model.last_arcs.keys():
-        fitted = model.arcs[model.last_arcs[satellite]].orbit
-        guess = guesses[satellite].moved_to(fitted.epoch)
-        if math.dist(fitted.place, guess.place) > _NEAR * guess.r:
-            return False
-    return True
 
 
 def _from_guess(guess: Model, window: Links, links: Links, rules: Rules) -> Job[Solution | None]:

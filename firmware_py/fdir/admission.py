@@ -13,12 +13,13 @@ from firmware_py.estimation.model import Arc, Model
 from firmware_py.estimation.priors import Prior
 from firmware_py.estimation.rules import Rules
 from firmware_py.estimation.track import Track
-from firmware_py.estimation.trial_arc import NEW_ARC, Trial, quick_parameters, try_arc
+from firmware_py.estimation.trial_arc import Trial, new_arc_prior, quick_parameters, try_arc
 from firmware_py.fdir.acquisition import LINKS_EACH, Attempt
 from firmware_py.fdir.biases import without_biases, without_channels
 from firmware_py.fdir.hypotheses import explain
 from firmware_py.fdir.outage import Outage
 from firmware_py.fdir.solution import solve
+from firmware_py.integrity.assumptions import limits_of
 from firmware_py.jobs import Job, finish
 from firmware_py.physics.orbit import Orbit
 
@@ -68,8 +69,8 @@ def admit(
     unknowns = almanac.unknowns_for(rules.config, [*model.last_arcs, satellite])
 
     def with_arc(orbit: Orbit, since: float) -> Model:
-        arc = Arc(satellite, replace(orbit, forces=model.forces), since)
-        return Model(model.forces, (*model.arcs, arc), unknowns)
+        arc = Arc(satellite, replace(orbit, world=model.world), since)
+        return Model(model.world, (*model.arcs, arc), unknowns)
 
     if guess := almanac.orbit_among(track.model, satellite, links):
         trial = yield from try_arc(track, Arc(satellite, guess, start), links, rules)
@@ -142,8 +143,8 @@ def enter(
         trial = tried(finish(place(track.best_model(), satellite, links, rules.noise)), probation)
     if not (trial and trial.fits):
         return None
-    limit, lasting = rules.limits(model).push, outage.probation(rules)
-    is_thrusting = math.hypot(*trial.orbit.values) > _PLAIN_THRUST * limit
+    limit, lasting = limits_of(rules, model).push, outage.probation(rules)
+    is_thrusting = trial.orbit.thrust > _PLAIN_THRUST * limit
     shortest = 2 * lasting if is_thrusting else lasting
     while lasting < shortest or not trial.is_firm:
         lasting *= 2
@@ -151,13 +152,15 @@ def enter(
         if not (probation and (trial := tried(trial.orbit, probation)) and trial.fits):
             return None
     start = probation.start + _FIRST_SHARE * (float(links.heard[-1]) - probation.start)
-    links, thrust = _Probation(probation.links, start).fitted, math.hypot(*trial.orbit.values)
+    links, thrust = _Probation(probation.links, start).fitted, trial.orbit.thrust
     readings = (links.reading(end, link) for end, link in np.argwhere(links.ids == satellite))
     # A few links hardly tell a delay from a distance, so the delay's prior is about the old one.
-    orbit = replace(trial.orbit, delay=guess.delay if guess else 0.0)
+    old = guess.values if guess else model.world.guesses(satellite)
+    of_links = model.world.link_parameters
+    orbit = replace(trial.orbit, parameters=(*old[:of_links], *trial.orbit.values[of_links:]))
     arc = Arc(satellite, orbit.moved_to(min(readings)), start)
-    delay = max(rules.config.links.delay, _DELAY_NOISES * rules.noise)
-    return Entry(arc, NEW_ARC._replace(delay=delay, push=max(limit, thrust) * rules.c), links)
+    delay, push = _DELAY_NOISES * rules.noise, max(limit, thrust) * rules.c
+    return Entry(arc, new_arc_prior(model)._replace(delay=delay, push=push), links)
 
 
 def _probation(model: Model, satellite: int, window: Links, lasting: float) -> _Probation | None:

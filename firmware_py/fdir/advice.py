@@ -33,6 +33,10 @@ CHECK_SETTINGS = "check field.epoch, the first guesses, [guess] and links.noise"
 POOR_GUESSES = f"the links miss the first guesses by more than [guess] allows: {CHECK_SETTINGS}"
 TOO_NOISY = "the links scatter by over five times links.noise: raise that setting"
 NO_FRAME = "it is waiting for a datum, which needs most of the constellation in contact"
+OUT_OF_MODEL = (
+    "its orbit is too low or too high for its force model: a low one needs a first guess, "
+    "and a perigee over 300 km"
+)
 BURN = "it is out of service for an announced burn"
 STRAY_STAMP = "this arrival's stamp has leapt; cannot tell if the clock has"
 OWN_LINK_MISSED = "its latest links missed their predictions; cannot tell why"

@@ -20,6 +20,7 @@ from firmware_py.fdir.evidence import (
 )
 from firmware_py.fdir.quarantine import channels_of
 from firmware_py.fdir.solution import CALM, Solution, calm_track, lone, solve
+from firmware_py.integrity.assumptions import coverage_of
 from firmware_py.integrity.threats import Threat
 from firmware_py.integrity.watched import Watched
 from firmware_py.jobs import Job
@@ -121,7 +122,8 @@ class Diagnosis:
         if len(self._candidates) != 1:
             return None
         [satellite] = self._candidates
-        evidence, own = (yield from self._evidence()), own_threats(satellite)
+        evidence = yield from self._evidence()
+        own = own_threats(satellite, evidence)
         is_witnessed = self._is_witnessed(satellite)
         if wins(own, evidence) and (is_witnessed or self._is_weak):
             return satellite
@@ -134,7 +136,9 @@ class Diagnosis:
         if not self._candidates or self._candidates == [suspect]:
             return self._candidates
         evidence = yield from self._evidence()
-        ranked = sorted(self._candidates, key=lambda each: -best_of(own_threats(each), evidence))
+        ranked = sorted(
+            self._candidates, key=lambda each: -best_of(own_threats(each, evidence), evidence)
+        )
         return [] if favours_the_field(evidence, ranked[0]) else ranked
 
     def without_biased_links(self, plainly: bool) -> Job[Unbiased | None]:
@@ -176,7 +180,7 @@ class Diagnosis:
         own = self._links.touching(satellite)
         misses, spreads = self._track.misses(self._rows[own])
         in_seconds = 1 / np.abs(self._rows.gradient[RECEIVED, own, BY_LAG])
-        sizes = (np.abs(misses) + self._rules.coverage_of(2).plain * spreads) * in_seconds
+        sizes = (np.abs(misses) + coverage_of(self._rules, 2).plain * spreads) * in_seconds
         before = (self._links.ids != satellite) & (self._links.heard <= alarm)
         latest = float(self._rows.times[before].max(initial=self._track.now))
         size = float(sizes.max(initial=0.0)) if np.isfinite(sizes).all() else math.inf

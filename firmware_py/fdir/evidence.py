@@ -21,8 +21,8 @@ class Doubt(NamedTuple):
     size: float
 
 
-def own_threats(satellite: int) -> list[Threat]:
-    return [Threat("push", (satellite,)), Threat("clock", (satellite,))]
+def own_threats(satellite: int, evidence: Iterable[Threat]) -> list[Threat]:
+    return [threat for threat in evidence if threat.satellites == (satellite,)]
 
 
 def best_of(threats: Iterable[Threat], evidence: Mapping[Threat, float]) -> float:
@@ -31,7 +31,10 @@ def best_of(threats: Iterable[Threat], evidence: Mapping[Threat, float]) -> floa
 
 def favours_the_field(evidence: Mapping[Threat, float], satellite: int) -> bool:
     """Whether a change of the field is likeliest, and no fault of this satellite rivals it."""
-    field, own = evidence.get(Threat("field"), 0.0), best_of(own_threats(satellite), evidence)
+    field, own = (
+        evidence.get(Threat("field"), 0.0),
+        best_of(own_threats(satellite, evidence), evidence),
+    )
     return field > own + RIVAL_CHI2 and field == max(evidence.values())
 
 

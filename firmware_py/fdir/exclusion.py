@@ -150,7 +150,7 @@ def _from_tests(watched: Watched, is_urgent: bool) -> Finding | None:
         return Finding("the fault is of a satellite that is left out")
     if len(best.satellites) == 1:
         [satellite] = best.satellites
-        if wins(own_threats(satellite), evidence):
+        if wins(own_threats(satellite, evidence), evidence):
             return _naming(satellite)
         return Finding(UNPLACED, satellite) if is_urgent else None
     if not is_urgent:

@@ -67,6 +67,8 @@ class Gate:
         is_current: Mask | bool = True
         if rules.excludes(model):
             is_current = ~_from_before_its_arcs(watched, rows)
+            if rows.in_view is not None:
+                is_current &= rows.in_view | ~passed
             passed &= is_current
             self._passed.append((links.ids[:, passed], rows.times[:, passed].min(axis=0)))
         outliers, fault = 0, False

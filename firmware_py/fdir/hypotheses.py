@@ -1,30 +1,17 @@
 """Lasting causes for links that do not fit. Each is just more unknowns for the same fit."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 from firmware_py.estimation.fit import fit, least_chi2
 from firmware_py.estimation.links import Links
 from firmware_py.estimation.model import Arc, Model, Unknown
 from firmware_py.estimation.rules import Rules
 from firmware_py.estimation.track import Track
+from firmware_py.estimation.unknowns import Hypothesis, possible_unknowns
 from firmware_py.fdir.evidence import RIVAL_CHI2
 from firmware_py.fdir.solution import Solution, solve
 from firmware_py.jobs import Job
-from firmware_py.physics.forces.push import PUSHES
 from firmware_py.physics.spacetime.metric import MASS_POWER
-from protocol.files.config import Config
-
-_COSMOLOGICAL_POWER = 2
-
-
-class Hypothesis(NamedTuple):
-    """`setting` is its name in `[fit]`."""
-
-    setting: str
-    unknowns: tuple[Unknown, ...]
-    satellite: int | None = None
 
 
 @dataclass(frozen=True)
@@ -35,17 +22,6 @@ class Explanation:
     is_unrivalled: bool
     adopted: Solution | None
     satellite: int | None
-
-
-def configured_unknowns(config: Config, satellites: Iterable[int]) -> tuple[Unknown, ...]:
-    """What the fit always estimates. Clock rates are reckoned from that of the lowest id."""
-    wanted = {*config.fit.estimate, *(["alpha"] if config.field.float_alpha is None else [])}
-    if config.field.earth:  # Every arc has its own push and rate there.
-        wanted -= {"push", "clock_rate"}
-    satellites, powers = sorted(satellites), [config.field.term_n or _COSMOLOGICAL_POWER]
-    hypotheses = _hypotheses(satellites, powers, config.field.dimensions)
-    unknowns = (u for each in hypotheses if each.setting in wanted for u in each.unknowns)
-    return tuple(u for u in unknowns if u != Unknown("clock_rate", satellites[0]))
 
 
 def explain(model: Model, window: Links, rules: Rules) -> Job[Explanation | None]:
@@ -76,7 +52,7 @@ def _explain(model: Model, window: Links, rules: Rules) -> Job[Explanation | Non
     model, metric = base.model, base.model.metric
     powers = [metric.n] if metric.k else [power for power in metric.powers if power != MASS_POWER]
     chi2 = {}
-    for hypothesis in _hypotheses(model.flying, powers, model.forces.dimensions):
+    for hypothesis in possible_unknowns(model.flying, powers, model.world.dimensions):
         if hypothesis.unknowns[0] not in model.unknowns:
             jacobian = base.rows.jacobian(_with(model, hypothesis))
             chi2[hypothesis] = least_chi2(jacobian, base.rows.value)
@@ -95,16 +71,6 @@ def _explain(model: Model, window: Links, rules: Rules) -> Job[Explanation | Non
     text = _describe(solution.watched.track, rules, best, rivals)
     satellite = best.satellite if all(each.satellite == best.satellite for each in rivals) else None
     return Explanation(text, len(rivals) == 1, solution if len(allowed) == 1 else None, satellite)
-
-
-def _hypotheses(satellites: Iterable[int], powers: list[int], dimensions: int) -> list[Hypothesis]:
-    hypotheses = [Hypothesis("alpha", (Unknown("field", MASS_POWER),))]
-    hypotheses += [Hypothesis("term", (Unknown("field", power),)) for power in powers]
-    for each in satellites:
-        pushes = tuple(Unknown(push, each) for push in PUSHES[:dimensions])
-        hypotheses.append(Hypothesis("push", pushes, each))
-        hypotheses.append(Hypothesis("clock_rate", (Unknown("clock_rate", each),), each))
-    return hypotheses
 
 
 def _with(model: Model, hypothesis: Hypothesis) -> Model:

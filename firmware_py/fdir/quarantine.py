@@ -61,7 +61,10 @@ class Quarantine:
         return freed
 
     def _watch(self, watched: Watched, links: Links) -> None:
-        misses, spreads = watched.track.misses(linearise(watched.model, links, watched.rules.noise))
+        rows = linearise(watched.model, links, watched.rules.noise)
+        if rows.in_view is not None:
+            links, rows = links[rows.in_view], rows[rows.in_view]
+        misses, spreads = watched.track.misses(rows) if len(rows) else ((), ())
         for sender, receiver, miss, spread in zip(
             *links.ids.tolist(), misses, spreads, strict=True
         ):

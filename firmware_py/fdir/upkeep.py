@@ -13,7 +13,7 @@ from firmware_py.coldstart.real_earth import SHORTEST_FLIGHT, find_almanac
 from firmware_py.estimation.almanac import Almanac
 from firmware_py.estimation.links import Links
 from firmware_py.estimation.model import Arc
-from firmware_py.estimation.priors import Prior
+from firmware_py.estimation.priors import Prior, Priors
 from firmware_py.estimation.rules import Rules
 from firmware_py.estimation.warm_start import start_filter
 from firmware_py.estimation.window import thinned
@@ -113,14 +113,14 @@ class Upkeep:
     def _acquire(self) -> Job[None]:
         navigator, rules = self._navigator, self._rules
         outage, almanac = navigator.acquisition, navigator.almanac
-        if almanac.prior and not almanac.orbits:
+        if almanac.priors and not almanac.orbits:
             yield from self._find_almanac()
             return
-        if almanac.prior:
+        if almanac.priors:
             links = navigator.window.since(max(outage.since, navigator.now - rules.probation))
-            if start := (yield from start_filter(almanac, almanac.prior, links, rules)):
+            if start := (yield from start_filter(almanac, almanac.priors, links, rules)):
                 outage.detail = outage.detail or (advice.POOR_GUESSES if start.is_belied else "")
-                navigator.switch_to(start.watched)
+                navigator.switch_to(Watched.starting(start.track, rules))
                 navigator.take(navigator.window.clear())
             return
         window = self._thinned_lookback()
@@ -133,13 +133,13 @@ class Upkeep:
     def _find_almanac(self) -> Job[None]:
         """Round the real Earth, with no guess. It takes hours of links, and is not tried often."""
         navigator, rules, links = self._navigator, self._rules, self._thinned_lookback()
-        outage, forces = navigator.acquisition, navigator.almanac.forces
-        assert forces
+        outage, world = navigator.acquisition, navigator.almanac.world
+        assert world
         needed = min(SHORTEST_FLIGHT, rules.lookback * 2 / 3)
         if not len(links) or np.ptp(links.heard) < needed:
             outage.advice = advice.NO_ORIENTATION
-        elif found := (yield from find_almanac(links, forces, rules)):
-            navigator.almanac = Almanac(forces, found.orbits, prior=found.prior)
+        elif found := (yield from find_almanac(links, world, rules)):
+            navigator.almanac = Almanac(world, found.orbits, priors=Priors(found.prior, {}))
             outage.advice, outage.next_try = "", navigator.now
         else:
             outage.advice, outage.next_try = advice.NO_ALMANAC, navigator.now + needed / 5

@@ -51,6 +51,7 @@ class Situation(NamedTuple):
     contacts: Collection[int]
     now: float
     cross_checks: bool = False
+    is_heard: bool = True
 
     @property
     def rules(self) -> Rules:
@@ -80,6 +81,7 @@ class Frame:
         self._refused: deque[Datum] = deque(maxlen=2 * _MAX_DATUMS)
         self._peers: dict[int, _Peer] = {}
         self._following = Following()
+        self._has_heard_others = False
         self._withheld_since = math.inf
         """Since when it has been above the alert limit, with no other satellite operating."""
         self._waiting_since: float | None = None
@@ -93,6 +95,7 @@ class Frame:
     def hear(self, signal: Signal, now: float) -> None:
         self._peers[signal.sender] = _Peer(now, signal.operating)
         self._following.hear(signal, now)
+        self._has_heard_others = True
         if signal.operating:
             self._withheld_since = math.inf
         if signal.datum:
@@ -134,7 +137,8 @@ class Frame:
         else:
             self._waiting_since = now if self._waiting_since is None else self._waiting_since
             datum = self._restoration(survey, doubted, at, now - self._waiting_since)
-        if datum:
+        # One that only listens cannot give the others a datum, so it waits for theirs.
+        if datum and (at.is_heard or not self._has_heard_others):
             self.learn(datum)
             fix = _fix(survey, event, datum, at, with_forecast) or fix
         if fix:

@@ -7,10 +7,10 @@ from statistics import median
 import numpy as np
 
 from firmware_py.arrays import Floats, Indices
-from firmware_py.estimation.alignment import Marks, stiffness_of
 from firmware_py.estimation.model import Model
 from firmware_py.estimation.rules import Rules
 from firmware_py.estimation.track import Track
+from firmware_py.frame.alignment import Marks, stiffness_of
 from firmware_py.physics.layout import PLACE, VALUE
 from firmware_py.physics.vectors import IDENTITY, unit
 from protocol.wire.messages import MAX_MARKS, MIN_MARKS
@@ -30,7 +30,7 @@ def choose_marks(track: Track, rules: Rules, after: float = -math.inf) -> Marks 
     that lie far apart, so that no one of them can move the frame by much.
     """
     model, tolerance = track.model, _TOLERANCE * rules.period
-    is_plane = model.forces.dimensions == 2
+    is_plane = model.world.symmetries.turns == 1
     arcs = np.array(
         [arc for each, arc in model.flying.items() if not is_plane or each == rules.config.id]
     )
@@ -50,18 +50,20 @@ def choose_marks(track: Track, rules: Rules, after: float = -math.inf) -> Marks 
 
 def fewest_marks(model: Model) -> int:
     """In a spherical field a fit may be the mirror image of the truth, which two cannot tell."""
-    if model.forces.dimensions == 2:
-        return 1
-    return MIN_MARKS if model.forces.earth else _ENOUGH_MARKS
+    turns, mirror, _ = model.world.symmetries
+    return 1 if turns == 1 else _ENOUGH_MARKS if mirror else MIN_MARKS
 
 
 def _far_apart(track: Track, arcs: Indices, times: Floats, rules: Rules) -> list[int]:
     """Of the better half of the satellites, those that hold the frame most firmly."""
     count = min(len(arcs), max(min(len(arcs) - 1, MAX_MARKS), _ENOUGH_MARKS))
     # An arc that began lately is poorly known, and a noisy clock strays most from its mark.
-    noise = track.wander.levels()[arcs] if track.wander else np.zeros(len(arcs))
+    # A low orbit strays far more than any clock.
+    noise = buffeted = np.zeros(len(arcs))
+    if wander := track.wander:
+        noise, buffeted = wander.levels()[arcs], np.sign(wander.buffeted(arcs, times))
     began = track.spans[0, arcs]
-    settled = np.lexsort((noise, began > median(began.tolist()) + rules.probation))
+    settled = np.lexsort((noise, buffeted, began > median(began.tolist()) + rules.probation))
     left = settled[: max(len(arcs) // 2, count + 2)].tolist()
     states = track.model.states(arcs, times - track.model.epochs.time[arcs])
     directions = unit(states[:, PLACE, VALUE])

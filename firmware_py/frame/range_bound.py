@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from firmware_py.arrays import Floats
-from firmware_py.estimation.alignment import Events
+from firmware_py.estimation.events import Events
 from firmware_py.estimation.rules import Rules
 from firmware_py.integrity.measures import Measure
 from firmware_py.physics.layout import EVENT, LAG, PLACE, VALUE

@@ -10,19 +10,31 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from firmware_py.arrays import Floats
-from firmware_py.estimation.alignment import UNMOVED, Alignment, Events, Marks, Quantities
+from firmware_py.estimation.events import Events, Quantities
 from firmware_py.estimation.model import Model
+from firmware_py.estimation.shared_force import hidden_turn
 from firmware_py.estimation.track import Stamp
 from firmware_py.fdir.evidence import Doubt
 from firmware_py.frame import datums
+from firmware_py.frame.alignment import UNMOVED, Alignment, Marks
+from firmware_py.frame.antenna import antenna_of
 from firmware_py.frame.marking import choose_marks, fewest_marks
 from firmware_py.frame.range_bound import range_errors
+from firmware_py.frame.ties import to_the_stars
 from firmware_py.integrity.measures import Measures, errors_of, moves_of
 from firmware_py.integrity.watched import Watched
 from firmware_py.physics.layout import PLACE, VALUE
 from firmware_py.physics.vectors import length, unit
 from protocol.readings import Reading, to_reading, to_seconds
-from protocol.wire.messages import MAX_FORECAST_TERMS, Datum, Forecast, Mark, RangeBound, Ties
+from protocol.wire.messages import (
+    MAX_FORECAST_TERMS,
+    Antenna,
+    Datum,
+    Forecast,
+    Mark,
+    RangeBound,
+    Ties,
+)
 
 FORECAST_PERIODS = 3
 # Where a forecast is held against the orbit, as shares of its span. The last is its end.
@@ -45,6 +57,7 @@ class OwnFix(NamedTuple):
     ties: Ties | None
     forecast: Forecast | None
     range_bound: RangeBound | None
+    antenna: Antenna | None
 
 
 class _Tied(NamedTuple):
@@ -58,6 +71,7 @@ class Survey:
 
     def __init__(self, watched: Watched) -> None:
         self.watched = watched
+        self._has_ties = not watched.model.world.symmetries.exact
         self._marks: dict[Datum, Marks] = {}
         self._ties: dict[Datum, _Tied] = {}
         self._is_belied: dict[Datum, bool] = {}
@@ -96,29 +110,32 @@ class Survey:
         events = Events.of(
             watched.model, [Stamp(event.arc, event.reading + s) for s in (0, *ahead)]
         )
-        places, t = self._coordinates(events, self._alignment(datum))
+        moved = self._alignment(datum)
+        places, t = self._coordinates(events, moved)
         ends = events.some([0, -1]) if ahead else events
         errors, cone = marks.positions(ends), None
-        measures = errors_of(len(ends.arcs), watched.model.forces.dimensions)
-        if ahead and watched.model.forces.earth:
+        measures = errors_of(len(ends.arcs), watched.model.world.dimensions)
+        if ahead and watched.model.world.body.has_users_below:
             mixing, of_ranges, cone = range_errors(watched.rules, ends)
             errors, measures = errors.mixed(mixing), Measures([*measures.each, *of_ranges])
         lengths = watched.bounds(errors, measures, float(events.times[0]))
         bounds = [c * (each + watched.track.curvature()) for each in lengths]
-        bound, forecast, ranges = bounds[0], None, None
+        bound, forecast, ranges, antenna = bounds[0], None, None, None
         if ahead:
             lags = [to_seconds(each - t[0] - s) for each, s in zip(t[1:], ahead, strict=True)]
             path = np.column_stack([lags, places[1:] - places[0]])
             forecast, misfit = _forecast(path, span, c, bound, max(bounds[:2]))
+            antenna = forecast and antenna_of(watched, events, moved.rotation)
             if forecast and cone is not None:
-                ranges = RangeBound(max(bounds[2:]) + 2 * misfit, cone)
+                margin = antenna.margin if antenna else 0.0
+                ranges = RangeBound(max(bounds[2:]) + 2 * misfit + margin, cone)
             bound *= 1 + 2 * _FORECAST_MISFIT
-        place = tuple(places[0].tolist())
-        return OwnFix(t[0], place, bound, datum, self.ties(datum, on_trust), forecast, ranges)
+        place, ties = tuple(places[0].tolist()), self.ties(datum, on_trust)
+        return OwnFix(t[0], place, bound, datum, ties, forecast, ranges, antenna)
 
     def ties(self, datum: Datum, on_trust: bool = True) -> Ties | None:
         """Its own, or `on_trust` its issuer's where those are better."""
-        if not self.watched.model.forces.earth:
+        if not self._has_ties:
             return None
         return self._tied(datum).best if on_trust else self._tied(datum).own
 
@@ -126,7 +143,7 @@ class Survey:
         """Whether the track shows that its marks have another shape, or that its ties are false."""
         if (is_belied := self._is_belied.get(datum)) is None and (marks := self.marks(datum)):
             is_belied = self._is_belied[datum] = _is_misshapen(datum, marks) or (
-                bool(self.watched.model.forces.earth) and self._tied(datum).is_belied
+                self._has_ties and self._tied(datum).is_belied
             )
         return bool(is_belied)
 
@@ -137,7 +154,7 @@ class Survey:
             return None
         if (marks := choose_marks(track, rules)) is None:
             return None
-        ties = self._own_ties(marks) if track.model.forces.earth else None
+        ties = self._own_ties(marks) if self._has_ties else None
         return datums.first_datum(rules.config.id, self._given(marks, UNMOVED), serial, ties)
 
     def draft(self, parent: Datum, doubts: Sequence[Doubt]) -> Datum | None:
@@ -151,12 +168,15 @@ class Survey:
         inherited = self.ties(parent)
         angle, time, *gauge = self._moves(marks.slip_from(earlier, with_gauge=bool(inherited)))
         lasted = abs(float(marks.events.times.mean() - earlier.events.times.mean()))
-        angle, time = angle + rules.hidden_turn(watched.model, lasted), time + doubt
+        angle, time = angle + hidden_turn(rules, watched.model, lasted), time + doubt
         angle += watched.track.curvature() / watched.model.radius
         ties = None
         if inherited:
             # A sum of slips would soon be far worse than the filter's own idea of the GCRS.
-            ties, own = Ties(inherited.angle + angle, inherited.time + time), self._to_gcrs(*gauge)
+            ties, own = (
+                Ties(inherited.angle + angle, inherited.time + time),
+                to_the_stars(watched, *gauge),
+            )
             own = own._replace(time=own.time + sum(each.size for each in doubts))
             if own.angle <= ties.angle and own.time <= ties.time:
                 angle, time = angle + moved.angle, time + abs(to_seconds(moved.shift))
@@ -170,7 +190,7 @@ class Survey:
 
     def _moves(self, of_frame: Quantities) -> list[float]:
         """Bounds on a turn and on a shift, for each pair of them that the rows hold."""
-        watched, dimensions = self.watched, self.watched.model.forces.dimensions
+        watched, dimensions = self.watched, self.watched.model.world.dimensions
         measures = moves_of(len(of_frame.rows) // (dimensions + 1), dimensions)
         return watched.bounds(of_frame, measures, watched.track.now)
 
@@ -186,14 +206,7 @@ class Survey:
 
     def _own_ties(self, marks: Marks) -> Ties:
         """Of a frame that gives the marks the coordinates that the filter does."""
-        return self._to_gcrs(*self._moves(marks.gauge()))
-
-    def _to_gcrs(self, angle: float, time: float) -> Ties:
-        """Adds to the bounds on a frame's turn and shift what no link could have shown."""
-        watched = self.watched
-        lasted = abs(to_seconds(watched.model.origin) + watched.track.now)
-        turn, shift = watched.rules.hidden_start(watched.model)
-        return Ties(angle + turn + watched.rules.hidden_turn(watched.model, lasted), time + shift)
+        return to_the_stars(self.watched, *self._moves(marks.gauge()))
 
     def _given(self, marks: Marks, moved: Alignment) -> list[Mark]:
         arcs = self.watched.model.arcs
@@ -211,11 +224,9 @@ class Survey:
 
 
 def published(model: Model, places: Floats) -> Floats:
-    """The radius of the GCRS is Schwarzschild's less GM/c², and the plane has no z at all."""
-    if model.forces.earth:
-        return places * (1 - model.metric.alpha / 2 / length(places))
-    places = places.copy()
-    places[..., model.forces.dimensions :] = 0.0
+    """As users are given them. The plane has no z at all."""
+    places = model.world.body.published(places, model.metric.alpha).copy()
+    places[..., model.world.dimensions :] = 0.0
     return places
 
 

@@ -16,6 +16,7 @@ from firmware_py.estimation.residuals import Rows
 from firmware_py.estimation.rules import Rules
 from firmware_py.estimation.sparse import Jacobian
 from firmware_py.estimation.track import Track
+from firmware_py.integrity.assumptions import coverage_of
 from firmware_py.integrity.matched import MatchedTests
 from firmware_py.integrity.measures import Measures
 from firmware_py.integrity.onsets import Grid
@@ -109,7 +110,7 @@ class Bank:
         for (threats, sizes, _), solved in families:
             effect = by_pair[:, sizes].reshape(len(rows), -1, threats, due)
             owed = self._owed.get(effect.shape[1])
-            coverage = self._rules.coverage_of(effect.shape[1])
+            coverage = coverage_of(self._rules, effect.shape[1])
             exposures.append(Exposure(solved, effect, measures, coverage, owed))
         return exposures
 

@@ -13,6 +13,7 @@ from firmware_py.estimation.residuals import Rows
 from firmware_py.estimation.rules import Rules
 from firmware_py.estimation.sparse import Jacobian
 from firmware_py.estimation.track import Track
+from firmware_py.integrity.assumptions import alarm_level, grids_of
 from firmware_py.integrity.bank import Bank
 from firmware_py.integrity.measures import Measures
 from firmware_py.integrity.onsets import FINEST_PERIODS
@@ -53,17 +54,20 @@ class Monitor:
         self._track, self._rules, self.banks = track, rules, banks
         self._tests, self._threats = banks[0].tests, banks[0].threats
         hypotheses = len(self._threats.every) * math.comb(len(self._threats.onsets) + 1, 2)
-        self._alarms = [rules.alarm(hypotheses, sizes) for sizes in self._threats.families]
+        self._alarms = [alarm_level(rules, hypotheses, sizes) for sizes in self._threats.families]
         self._families = _families(banks, rules.config.id)
+        track.responses = [bank.absorbed for bank in banks]
 
     @classmethod
     def starting(cls, track: Track, rules: Rules) -> "Monitor":
         """For a track that has yet to take in the links of its spans."""
-        return cls(track, rules, [Bank.starting(track, rules, g) for g in rules.grids(track.model)])
+        return cls(
+            track, rules, [Bank.starting(track, rules, g) for g in grids_of(rules, track.model)]
+        )
 
     def carried(self, track: Track, carry: Carry) -> "Monitor":
         """The same evidence, for the track that `carry` made of this one's."""
-        grids = zip(self.banks, self._rules.grids(track.model), strict=True)
+        grids = zip(self.banks, grids_of(self._rules, track.model), strict=True)
         return Monitor(track, self._rules, [bank.carried(track, g, carry) for bank, g in grids])
 
     def fold(self, rows: Rows, jacobian: Jacobian, fold: Fold) -> None:

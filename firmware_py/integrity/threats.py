@@ -1,6 +1,8 @@
 """The threat model: what each fault would do to a residual, or to a position.
 
-A push has a size along each axis, and every other threat has one. A size's signature is its effect,
+A push has a size along each axis, and a fault that the world declares has one for each of its
+parameters. Every other threat has one.
+A size's signature is its effect,
 per unit of its limit, when it starts at a given onset and goes on for ever. A fault that ends is
 the difference of two signatures.
 """
@@ -19,8 +21,10 @@ from firmware_py.estimation.residuals import Rows, row_starts
 from firmware_py.estimation.rules import Rules
 from firmware_py.estimation.sparse import by_own_arc
 from firmware_py.estimation.track import Track
+from firmware_py.integrity.assumptions import limits_of
 from firmware_py.physics.layout import BY_CLOCK_RATE, BY_CLOCK_STEP, BY_DELAY
 from firmware_py.physics.spacetime.metric import MASS_POWER
+from firmware_py.physics.world import World
 
 _ONSET_TOLERANCE = 0.01  # of a period
 
@@ -52,28 +56,39 @@ class Threats:
 
     def __init__(self, track: Track, rules: Rules, slots: int, only_own_push: bool) -> None:
         self._track, self._rules, model = track, rules, track.model
-        limits, forces, own = rules.limits(model), model.forces, rules.config.id
-        dimensions = forces.dimensions
+        limits, world, own = limits_of(rules, model), model.world, rules.config.id
+        dimensions = world.dimensions
         satellites = [own] if only_own_push else sorted(model.last_arcs)
         self._is_threatened = np.array([arc.satellite in satellites for arc in model.arcs])
         self._threatens_all = bool(self._is_threatened.all())
-        self._drivers = [(forces.column(push), limits.push) for push in forces.pushes]
+        self._drivers = [(world.column(push), limits.push) for push in world.pushes]
         self.families = {dimensions: [Threat("push", (each,)) for each in satellites]}
         fields, clock_powers = [], () if only_own_push else (0, 1)
+        faults = {} if only_own_push else _declared_faults(world, own)
+        # As with a bias, another's radio cannot move this satellite far among many.
+        failing = [own] if rules.is_large(len(satellites)) and own in satellites else satellites
+        self._is_spared, self._declared = ~np.isin(model.satellites, failing), slice(0, 0)
         if not only_own_push:
-            powers = (MASS_POWER,) if forces.earth else model.metric.powers
+            powers = model.metric.powers if world.body.has_field_terms else (MASS_POWER,)
             self._drivers += [
                 (BY_CLOCK_STEP, limits.clock_step),
                 (BY_CLOCK_RATE, limits.clock_rate),
             ]
             self._drivers += [
-                (forces.column("field", n), limits.field / model.radius**n) for n in powers
+                (world.column("field", n), limits.field / model.radius**n) for n in powers
             ]
+            first = len(self._drivers)
+            self._drivers += [driver for drivers in faults.values() for driver in drivers]
+            self._declared = slice(first, len(self._drivers))
             # A bias is a receive delay that acts on one sender's links alone.
             self._drivers.append((BY_DELAY, limits.bias))
             fields = [Threat("field", (), power) for power in powers]
             clocks = [Threat("clock", (each,), n) for each in satellites for n in clock_powers]
-            self.families[1] = [*fields, *clocks, *_biases(satellites, rules)]
+            singles = [*fields, *clocks]
+            for name, drivers in faults.items():
+                family = self.families.setdefault(len(drivers), []) if drivers[1:] else singles
+                family += [Threat(name, (each,)) for each in failing]
+            self.families[1] = [*singles, *_biases(satellites, rules)]
         self.every = [threat for family in self.families.values() for threat in family]
         self.may_end = {
             sizes: np.array([[threat.may_end] for threat in family])
@@ -95,12 +110,17 @@ class Threats:
                 [index[Threat("push", (owner,)), axis] for axis in range(dimensions)]
                 + [index[Threat("clock", (owner,), power), 0] for power in clock_powers]
                 + [index[field, 0] for field in fields]
+                + [
+                    index[Threat(name, (owner if owner in failing else failing[0],)), size]
+                    for name, drivers in faults.items()
+                    for size in range(len(drivers))
+                ]
                 for owner in owners
             ]
         )
         self._driven_in_links = self._driven_by_ends(index)
         self._follows_all = not rules.is_large(len(satellites))
-        self.shares = np.zeros((len(model.arcs), model.forces.width, len(self._drivers), slots))
+        self.shares = np.zeros((len(model.arcs), model.world.width, len(self._drivers), slots))
         """By arc, column of a state, size that acts on the arc, and slot: its signature."""
         self.onsets = np.zeros(slots)
 
@@ -109,7 +129,8 @@ class Threats:
         track, model = self._track, self._track.model
         arcs = np.arange(len(model.arcs)) if arcs is None else arcs
         shares = np.zeros((len(arcs), *self.shares.shape[1:3], len(onsets)))
-        shares[:, BY_DELAY] = [[size * (column == BY_DELAY)] for column, size in self._drivers]
+        if (bias := self._drivers[-1])[0] == BY_DELAY:
+            shares[:, BY_DELAY, -1] = bias[1]
         linked = np.isfinite(track.spans[0, arcs]) & self._is_threatened[arcs]
         if not len(arcs := arcs[linked]):
             return shares
@@ -118,7 +139,9 @@ class Threats:
         tolerance = _ONSET_TOLERANCE * self._rules.period
         _, states = track.states_at(arcs[:, None].repeat(len(onsets), axis=1), times, tolerance)
         columns, sizes = zip(*self._drivers, strict=True)
-        shares[linked] = (from_epoch(states, list(columns)) * sizes).transpose(0, 2, 3, 1)
+        changes = from_epoch(states, list(columns)) * sizes
+        changes[self._is_spared[arcs], ..., self._declared] = 0.0
+        shares[linked] = changes.transpose(0, 2, 3, 1)
         return shares
 
     def subtract_from(self, signatures: Floats, rows: Rows, are_links: bool) -> None:
@@ -175,6 +198,16 @@ class Threats:
                 senders, receivers = (satellites == each for each in threat.satellites)
                 driven[RECEIVED, senders[:, None] & receivers, count] = size
         return driven.reshape(2, -1, len(self._drivers), 1)
+
+
+def _declared_faults(world: World, own: int) -> dict[str, list[tuple[int, float]]]:
+    """By name: the column and the limit of each of its sizes."""
+    faults: dict[str, list[tuple[int, float]]] = {}
+    for each, scale in zip(world.declared(own), world.scales.tolist(), strict=True):
+        if each.fault:
+            driver = world.column(each.name), each.fault.limit * scale
+            faults.setdefault(each.fault.name, []).append(driver)
+    return faults
 
 
 def _biases(satellites: list[int], rules: Rules) -> list[Threat]:

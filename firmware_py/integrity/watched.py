@@ -6,19 +6,21 @@ from collections.abc import Mapping
 import numpy as np
 
 from firmware_py.arrays import Floats
-from firmware_py.estimation.alignment import Quantities
+from firmware_py.estimation.events import Quantities
 from firmware_py.estimation.model import Arc, Model
 from firmware_py.estimation.priors import Prior
 from firmware_py.estimation.residuals import Rows
 from firmware_py.estimation.rules import Rules
+from firmware_py.estimation.shared_force import hidden_shift
 from firmware_py.estimation.sparse import Jacobian
 from firmware_py.estimation.track import Track
+from firmware_py.integrity.assumptions import coverage_of
 from firmware_py.integrity.ellipsoids import longest
 from firmware_py.integrity.measures import Measures
 from firmware_py.integrity.monitor import Monitor
 from firmware_py.integrity.worst_case import Scatter
 from firmware_py.jobs import Job
-from firmware_py.physics.layout import PLACE
+from firmware_py.physics.layout import BY_CLOCK_STEP, PLACE
 
 _ROWS_AT_ONCE = 48
 # The work of a slice, as rows times parameters.
@@ -86,11 +88,13 @@ class Watched:
         jacobian = Jacobian(rows, track.model)
         covariance = track.filter.covariance(jacobian)
         if track.wander:
-            strayed = track.wander.strayed(rows.arcs[:, 0], rows.times[:, 0]) / unit**2
-            covariance += np.einsum("erk,esk->rs", of.by_event * strayed[:, None], of.by_event)
+            place, clock = track.wander.strayed(rows.arcs[:, 0], rows.times[:, 0])
+            by_place, by_clock = of.by_event[..., PLACE] / unit, rows.gradient[..., BY_CLOCK_STEP]
+            covariance += np.einsum("e,erk,esk->rs", place, by_place, by_place)
+            covariance += (by_clock.T * clock) @ by_clock
         noises = self._scatters(measures.covariances(covariance))
         bounds = self.monitor.largest_errors(rows, jacobian, measures, noises, now)
-        if shift := self.rules.hidden_shift(track.model):
+        if shift := hidden_shift(self.rules, track.model):
             by_shift = shift / unit * of.by_event[..., PLACE].sum(axis=0)
             bounds = (bounds + longest(measures.covariances(by_shift @ by_shift.T))).tolist()
         # NaN could be lost in a comparison.
@@ -100,7 +104,7 @@ class Watched:
         scatters, variances = [], covariances.diagonal().tolist()
         for index, sigma in enumerate(longest(covariances).tolist()):
             # A row that is zero costs no degree of freedom.
-            plain, tight = self.rules.coverage_of(len(covariances) - variances[index].count(0.0))
+            plain, tight = coverage_of(self.rules, len(covariances) - variances[index].count(0.0))
             scatters.append(Scatter(covariances[..., index, None], sigma, tight, plain * sigma))
         return scatters
 

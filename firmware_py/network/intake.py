@@ -27,7 +27,7 @@ class Intake:
         self.uptime = Uptime()
         self.tree = Tree({config.id, *config.guesses}, is_open=not config.guesses)
         self.is_paired = False
-        """Whether its radio has been pointed at one partner at a time."""
+        """Whether radios have been pointed at one partner at a time."""
         self.burns = Burns(config.id)
         self.liars: dict[int, float] = {}
         """The satellites whose word is ignored, and until what uptime."""
@@ -62,17 +62,10 @@ class Intake:
         self._journal.count(str(verdict))
         return verdict
 
-    def is_stray(self, arrival: Link, period: float) -> bool:
-        """Whether its stamp agrees neither with the last one, nor with this satellite's signals."""
-        own = self.tree.since_sent(arrival.receiver, arrival.received)
-        senders = self.tree.since_sent(arrival.sender, arrival.sent)
-        return abs(own) > period and self.uptime.has_leapt(arrival.received, senders, period)
-
-    def is_next_signal(self, link: Link, period: float) -> bool:
-        """Whether this satellite sent it, soon after the last reading of its clock."""
-        clock, is_own = self.uptime.clock, link.sender == self._config.id
-        is_later = is_own and clock is not None and link.sent > clock
-        return is_later and not self.uptime.has_leapt(link.sent, 0.0, period)
+    @property
+    def is_heard(self) -> bool:
+        """Whether a signal of its own is known to have reached another satellite."""
+        return self.tree.has_sent(self._config.id)
 
     def add_relayed(self, signal: Signal, clock: Reading, period: float) -> None:
         """The links that a signal mirrors, but for any that could not have happened yet."""
@@ -80,6 +73,7 @@ class Intake:
         latest = {own: clock + slack, signal.sender: signal.sent + slack}
         now, is_trusting, hearsay = self.uptime.now, not self.cross_checks, self._hearsay
         self._relay.note(signal)
+        self.is_paired |= bool(signal.heard)
         if not is_trusting:
             hearsay.note(signal, now)
         for burn in signal.burns:

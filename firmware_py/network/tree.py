@@ -155,6 +155,9 @@ class Tree:
         last = self._last_sent.get(satellite)
         return math.inf if last is None else to_seconds(reading - last)
 
+    def has_sent(self, satellite: int) -> bool:
+        return satellite in self._last_sent
+
     def in_contact(self, since: float) -> set[int]:
         return {satellite for satellite, heard in self._heard.items() if heard >= since}
 

@@ -16,7 +16,7 @@ from firmware_py.integrity.watched import Watched
 from firmware_py.jobs import FAILED_TRIAL
 from firmware_py.journal import Journal
 from firmware_py.network.intake import Intake
-from firmware_py.network.odd_arrivals import OddArrivals
+from firmware_py.network.link_log import LinkLog, OddArrival
 from firmware_py.network.tree import Verdict
 from firmware_py.onboard import snapshot
 from firmware_py.onboard.constellation import Held, held_at
@@ -52,7 +52,8 @@ class Onboard:
         self._upkeep = Upkeep(self._navigator, self._journal)
         self._frame = Frame(self._journal)
         self._bulletin = Bulletin(config.field.earth)
-        self._odd = OddArrivals()
+        self._log = LinkLog(config.id, self._intake, self._read_clock)
+        self._located: Position | None = None
         self._went_back = -math.inf
         self._reason: str | None = "acquiring"
 
@@ -68,14 +69,7 @@ class Onboard:
     def take(self, link: Link) -> None:
         """Takes in one row of a link log, whose rows come in order of arrival."""
         intake, navigator = self._intake, self._navigator
-        if link.receiver == self._config.id:
-            self._take_arrival(link)
-        else:
-            if self._odd.are_stray and intake.is_next_signal(link, navigator.rules.period):
-                self._odd.clear()  # Its clock has gone on as before, so those stamps were wrong.
-                self._read_clock(link.sent)
-            intake.uptime.overhear(link)
-            intake.add(link)
+        self._log.take(link, navigator.rules.period, self._reason)
         # While this satellite hears nothing, the others' links must not pile up.
         if intake.uptime.now > navigator.now + _IDLE_PERIODS * navigator.rules.period:
             self._navigate()
@@ -92,8 +86,16 @@ class Onboard:
         return self._intake.signal(clock, partner, rules, datum, position is not None), broadcast
 
     def locate(self, clock: Reading) -> Broadcast:
-        """Checks and fits the new links, and gives the position at `clock`, or a halt."""
-        return self._answer(clock, with_forecast=False)
+        """Checks and fits the new links, and gives the position at `clock`, or a halt.
+
+        Several signals may arrive at one reading. The first one's position stands for them all, and
+        the others are fitted together at the next reading.
+        """
+        if self._located and self._located.clock == clock:
+            return self._located
+        broadcast = self._answer(clock, with_forecast=False, odd=self._log.odd_at(clock))
+        self._located = broadcast if isinstance(broadcast, Position) else None
+        return broadcast
 
     def telemetry(self, clock: Reading) -> Telemetry:
         """The satellite's health, with the events since the last call."""
@@ -153,7 +155,7 @@ class Onboard:
 
     def announce(self, burn: Burn) -> None:
         """It halts before this burn of its own, and tells the others. ValueError says why not."""
-        intake = self._intake
+        intake, self._located = self._intake, None
         intake.burns.announce(burn, intake.uptime.clock, self._navigator.rules, intake.uptime.now)
 
     def recall(self, datum: Datum) -> None:
@@ -171,25 +173,15 @@ class Onboard:
         snapshot.load(saved, onboard._intake, onboard._navigator, onboard._frame, onboard._bulletin)
         return onboard
 
-    def _take_arrival(self, link: Link) -> None:
-        intake, period = self._intake, self._navigator.rules.period
-        is_late = intake.tree.is_late(link, intake.uptime.clock)
-        is_stray = not is_late and intake.is_stray(link, period)
-        is_odd = self._odd.note(link, is_late, is_stray, self._reason, period)
-        if not is_odd:
-            self._read_clock(link.received)
-        elif is_stray:
-            intake.uptime.overhear(link)
-        if intake.add(link) is Verdict.BACKWARDS and is_odd and is_late:
-            self._odd.clear()  # No check will see it, so the clock may have gone back.
-
-    def _answer(self, clock: Reading, with_forecast: bool) -> Broadcast:
+    def _answer(
+        self, clock: Reading, with_forecast: bool, odd: OddArrival | None = None
+    ) -> Broadcast:
         self._journal.clock = clock
-        if self._odd.sender_at(clock) is None:
+        if not odd:
             self._read_clock(clock)
         self._navigate()
         try:
-            broadcast = self._broadcast(clock, with_forecast)
+            broadcast = self._broadcast(clock, with_forecast, odd)
         except FAILED_TRIAL as error:
             self._navigator.note_lost(str(error))
             broadcast = Halt(self._config.id, clock, "acquiring", None, str(error))
@@ -224,26 +216,35 @@ class Onboard:
             self._frame.forget()
             self._went_back = -math.inf
 
-    def _broadcast(self, clock: Reading, with_forecast: bool) -> Broadcast:
+    def _broadcast(self, clock: Reading, with_forecast: bool, odd: OddArrival | None) -> Broadcast:
         navigator, own, now = self._navigator, self._config.id, self._intake.uptime.now
         watched, rules = navigator.watched, navigator.rules
         if self._intake.burns.is_due(clock + to_reading(FORECAST_PERIODS * rules.period)):
             return Halt(own, clock, "recovering", None, advice.BURN)
         contacts = self._intake.tree.in_contact(now - CONTACT_PERIODS * rules.period - rules.news)
-        if halt := reason_to_halt(navigator, clock, len(contacts), self._odd.sender_at(clock)):
+        if halt := reason_to_halt(navigator, clock, len(contacts), odd.sender if odd else None):
             return halt
-        if self._odd.are_stray and self._odd.sender_at(clock) is not None:
+        if odd and odd.is_stray:
             return Halt(own, clock, "inconsistent", None, advice.STRAY_STAMP)
         assert watched
         event = watched.track.present(own, clock, rules.period)
         if event is None:
             return Halt(own, clock, "acquiring", None, "the reading is from before its links")
-        situation = Situation(watched, navigator.doubts, contacts, now, self._intake.cross_checks)
+        situation = Situation(
+            watched,
+            navigator.doubts,
+            contacts,
+            now,
+            self._intake.cross_checks,
+            self._intake.is_heard,
+        )
         fix = self._frame.locate(event, situation, with_forecast)
         for liar in self._frame.liars(situation) if fix else ():
             self._intake.name_liar(liar, "a false datum")
         if fix is None:
             return Halt(own, clock, "no-frame", None, advice.NO_FRAME)
+        if not watched.model.world.body.holds_at(math.hypot(*fix.place) / rules.c):
+            return Halt(own, clock, "alert-limit", None, advice.OUT_OF_MODEL)
         largest = rules.largest_bound(watched.model) * rules.c
         limit = min(largest, self._config.integrity.alert_limit or math.inf)
         if not fix.bound <= limit:
@@ -273,6 +274,7 @@ class Onboard:
             forecast=fix.forecast,
             earth=self._bulletin.current,
             range_bound=fix.range_bound,
+            antenna=fix.antenna,
         )
 
     def _note_state(self, broadcast: Broadcast) -> None:

@@ -7,10 +7,11 @@ import numpy as np
 from firmware_py.arrays import Floats
 from firmware_py.estimation.filter import Filter
 from firmware_py.estimation.model import Model
-from firmware_py.estimation.noise import Noise
+from firmware_py.estimation.noise import LinkLevel, Noise
 from firmware_py.estimation.rules import Rules
 from firmware_py.estimation.track import Track
 from firmware_py.estimation.wander import Wander
+from firmware_py.integrity.assumptions import grids_of
 from firmware_py.integrity.bank import Bank
 from firmware_py.integrity.monitor import Monitor
 from firmware_py.integrity.watched import Watched
@@ -24,19 +25,21 @@ def save_filter(watched: Watched) -> dict[str, Any]:
         "root": _to_bytes(known.root),
         "slots": [len(bank.threats.onsets) for bank in watched.monitor.banks],
         "arrays": dict(enumerate(map(_to_bytes, _arrays(watched)))),
-        "numbers": [known.chi2, known.count, wander.until, noise.link_excess, noise.links_seen],
+        "numbers": [known.chi2, known.count, wander.until],
+        "links": [[kind, *level] for kind, level in noise.links.items()],
         "clocks": [[satellite, *level] for satellite, level in noise.clocks.items()],
     }
 
 
 def load_filter(saved: dict[str, Any], model: Model, rules: Rules) -> Watched:
     known = Filter(_from_bytes(saved["root"], np.dtype(float)).reshape(model.size, -1).copy())
-    known.chi2, known.count, until, link_excess, links_seen = saved["numbers"]
+    known.chi2, known.count, until = saved["numbers"]
+    links = {kind: LinkLevel(*level) for kind, *level in saved["links"]}
     clocks = {satellite: (level, seen) for satellite, level, seen in saved["clocks"]}
-    noise = Noise(rules.config, rules.period, link_excess, links_seen, clocks)
+    noise = Noise(rules.config, rules.period, links, clocks)
     wander = Wander(model, noise, np.zeros(len(model.arcs)), until)
     track = Track(model, known, np.zeros((2, len(model.arcs))), wander)
-    grids = list(zip(rules.grids(model), saved["slots"], strict=True))
+    grids = list(zip(grids_of(rules, model), saved["slots"], strict=True))
     if any(slots > 2 * grid.slots for grid, slots in grids):
         raise ValueError("its monitor has too many onsets")
     banks = [Bank(track, rules, grid, slots) for grid, slots in grids]

@@ -7,7 +7,7 @@ from typing import Any
 from firmware_py.estimation.almanac import Almanac
 from firmware_py.estimation.links import Links
 from firmware_py.estimation.model import Arc, Model, Unknown
-from firmware_py.estimation.priors import Prior
+from firmware_py.estimation.priors import Prior, Priors
 from firmware_py.estimation.residuals import linearise
 from firmware_py.fdir.evidence import Doubt
 from firmware_py.fdir.navigator import Navigator
@@ -21,8 +21,9 @@ from firmware_py.onboard.filter_snapshot import load_filter, save_filter
 from firmware_py.onboard.migration import SNAPSHOT_VERSION, migrated
 from firmware_py.physics.earth.bulletin import Bulletin
 from firmware_py.physics.orbit import Orbit
+from firmware_py.physics.spacecraft import Fleet
 from firmware_py.physics.spacetime.metric import Metric
-from firmware_py.physics.world import Forces
+from firmware_py.physics.world import World
 from protocol.files.config import Config
 from protocol.wire.messages import Datum, Link, Mark, Ties
 
@@ -37,10 +38,11 @@ def save(intake: Intake, navigator: Navigator, frame: Frame, bulletin: Bulletin)
         "period": navigator.rules.period,
         "newest": [list(link) for link in intake.tree.newest_links()],
         "window": navigator.window.all().to_bytes(),
-        "metric": almanac.forces
-        and astuple(watched.model.metric if watched else almanac.forces.metric),
+        "metric": almanac.world
+        and astuple(watched.model.metric if watched else almanac.world.metric),
         "unknowns": [list(unknown) for unknown in almanac.unknowns],
-        "prior": almanac.prior,
+        "priors": almanac.priors and [almanac.priors.usual, list(almanac.priors.own.items())],
+        "parameters": [each.name for each in almanac.world.parameters] if almanac.world else [],
         "orbits": [[each, _orbit_fields(orbit)] for each, orbit in almanac.orbits.items()],
         "arcs": [[arc.satellite, _orbit_fields(arc.orbit), arc.since, arc.until] for arc in arcs],
         "filter": save_filter(watched) if watched and watched.track.wander else None,
@@ -64,8 +66,8 @@ def load(
     """Fills in parts that are new. Raises ValueError if it cannot."""
     try:
         if saved["setting"] != _fingerprint(navigator.rules.config):
-            raise ValueError("it was made for another id, field or noise")
-        saved = migrated(saved, navigator.rules.config.id)
+            raise ValueError("it was made for another id, field, noise or antenna")
+        saved = migrated(saved, navigator.rules.config)
         intake.uptime.resume(*saved["uptime"])
         for link in saved["newest"]:
             intake.tree.resume_after(Link(*link), intake.uptime.now)
@@ -93,12 +95,17 @@ def _load_navigator(saved: dict[str, Any], navigator: Navigator, now: float) -> 
     if not saved["metric"]:
         navigator.window.add(window)
         return
-    forces = Forces(Metric(*saved["metric"]), field.dimensions, field.earth)
+    metric, configured = Metric(*saved["metric"]), navigator.almanac.world
+    world = configured.with_metric(metric) if configured else World.ideal(metric, field.dimensions)
+    if saved["parameters"] != [each.name for each in world.parameters]:
+        raise ValueError("it was made for other radios, or for orbits of other heights")
     unknowns = tuple(Unknown(*unknown) for unknown in saved["unknowns"])
-    orbits = {each: _orbit(forces, fields) for each, fields in saved["orbits"]}
-    navigator.almanac = Almanac(forces, orbits, unknowns, saved["prior"] and Prior(*saved["prior"]))
-    arcs = (Arc(each, _orbit(forces, fields), *span) for each, fields, *span in saved["arcs"])
-    model, alarm = Model(forces, tuple(arcs), unknowns), saved["alarm"] and Outage(*saved["alarm"])
+    orbits = {each: _orbit(world, fields) for each, fields in saved["orbits"]}
+    navigator.almanac = Almanac(
+        world, orbits, unknowns, saved["priors"] and _priors(*saved["priors"])
+    )
+    arcs = (Arc(each, _orbit(world, fields), *span) for each, fields, *span in saved["arcs"])
+    model, alarm = Model(world, tuple(arcs), unknowns), saved["alarm"] and Outage(*saved["alarm"])
     if saved["filter"] or not model.arcs:
         navigator.window.add(window)
         navigator.watched = saved["filter"] and load_filter(saved["filter"], model, rules)
@@ -119,6 +126,10 @@ def _fingerprint(config: Config) -> int:
     setting: tuple[Any, ...] = (config.id, *map(float, numbers), sorted(config.fit.estimate))
     if field.dimensions > 2:
         setting += (field.dimensions, field.earth and field.earth.epoch.isoformat())
+    fleet = Fleet.told(config)
+    if any(craft.has_real_radio for craft in fleet.kinds):
+        crafts = [fleet[each] for each in sorted(config.guesses)]
+        setting += ([(craft.antenna, craft.faces_ahead) for craft in crafts],)
     return zlib.crc32(repr(setting).encode())
 
 
@@ -129,11 +140,13 @@ def _datum(fields: list[Any]) -> Datum:
 
 def _orbit_fields(orbit: Orbit) -> list[Any]:
     state = orbit.epoch, orbit.t, orbit.place, orbit.velocity
-    return [*state, orbit.coefficients, orbit.clock_rate, orbit.delay]
+    return [*state, orbit.parameters, orbit.clock_rate]
 
 
-def _orbit(forces: Forces, fields: list[Any]) -> Orbit:
-    epoch, t, place, velocity, coefficients, clock_rate, delay = fields
-    return Orbit(
-        forces, epoch, t, tuple(place), tuple(velocity), tuple(coefficients), clock_rate, delay
-    )
+def _orbit(world: World, fields: list[Any]) -> Orbit:
+    epoch, t, place, velocity, parameters, clock_rate = fields
+    return Orbit(world, epoch, t, tuple(place), tuple(velocity), tuple(parameters), clock_rate)
+
+
+def _priors(usual: list[float], own: list[Any]) -> Priors:
+    return Priors(Prior(*usual), {each: Prior(*prior) for each, prior in own})

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_py.physics.forces.term import LIGHT_SPEED
+from firmware_py.physics.forces.force import LIGHT_SPEED
 from firmware_py.physics.motion import OrbitError
 from firmware_py.physics.orbit import Orbit
 from firmware_py.physics.vectors import rotation_by
-from firmware_py.physics.world import Forces
+from firmware_py.physics.world import World
 from protocol.files.constellation import Elements, StateVector
 from protocol.readings import Reading, to_reading
 
@@ -23,19 +23,19 @@ class Polar(NamedTuple):
     climb: float
     momentum: float
 
-    def orbit(self, forces: Forces, epoch: Reading, t: Reading) -> Orbit:
+    def orbit(self, world: World, epoch: Reading, t: Reading) -> Orbit:
         if not (self.r > 0 and math.isfinite(self.angle)):
             raise OrbitError("no orbit has this state")
         cosine, sine, speed = math.cos(self.angle), math.sin(self.angle), self.momentum / self.r
         velocity = self.climb * cosine - speed * sine, self.climb * sine + speed * cosine, 0.0
-        return Orbit(forces, epoch, t, (self.r * cosine, self.r * sine, 0.0), velocity)
+        return Orbit(world, epoch, t, (self.r * cosine, self.r * sine, 0.0), velocity)
 
 
-def from_elements(forces: Forces, c: float, elements: Elements) -> Orbit:
+def from_elements(world: World, c: float, elements: Elements) -> Orbit:
     """The orbit at its periapsis. A term k·rⁿ is left for the fit to allow for."""
     low, high = float(elements.periapsis) / c, float(elements.apoapsis) / c
     latus, eccentricity = 2 * low * high / (low + high), (high - low) / (high + low)
-    mass = forces.metric.alpha / 2
+    mass = world.metric.alpha / 2
     if (room := latus - mass * (3 + eccentricity**2)) <= 0:
         raise OrbitError("no bound orbit has these apsides")
     node, tilt, angle = (
@@ -46,34 +46,29 @@ def from_elements(forces: Forces, c: float, elements: Elements) -> Orbit:
     radial, along, _ = (first @ second @ third).T
     speed = latus * math.sqrt(mass / room) / low
     epoch, t = to_reading(elements.periapsis_clock), to_reading(elements.periapsis_time)
-    return Orbit(forces, epoch, t, (*(low * radial).tolist(),), (*(speed * along).tolist(),))
+    return Orbit(world, epoch, t, (*(low * radial).tolist(),), (*(speed * along).tolist(),))
 
 
-def from_state_vector(forces: Forces, guess: StateVector) -> Orbit:
-    """The orbit at t = 0, with a clock that is tuned to keep GPS time on average.
-
-    Proper time falls behind t by 3GM/2a each second, and swings by -2 x·v about that.
-    """
+def from_state_vector(world: World, satellite: int, guess: StateVector) -> Orbit:
+    """The orbit at t = 0, with a clock that is tuned to keep GPS time on average."""
     place, velocity = (np.array(each) / LIGHT_SPEED for each in (guess.position, guess.velocity))
-    mass, r = forces.metric.alpha / 2, float(np.linalg.norm(place))
+    mass, r = world.metric.alpha / 2, float(np.linalg.norm(place))
     speed_squared = float(velocity @ velocity)
     # Schwarzschild's radius is that of the GCRS plus GM/c², and dτ is shorter than dt.
     stretch, slowing = mass / r, mass / r + speed_squared / 2
     climb = float(place @ velocity) / r
     orbit = Orbit(
-        forces,
+        world,
         epoch=to_reading(guess.clock) + to_reading(-2 * r * climb),
         t=0,
         place=(*(place * (1 + stretch)).tolist(),),
         velocity=(*(velocity * (1 + stretch + slowing) - stretch * climb * place / r).tolist(),),
     )
-    return as_built(orbit, guess.clock_rate)
+    return as_built(orbit, satellite, guess.clock_rate)
 
 
-def as_built(orbit: Orbit, gain: float = 0.0) -> Orbit:
-    """Round the real Earth: with the usual light pressure, and a clock with this `gain`."""
-    if not orbit.forces.earth:
-        return orbit
-    coefficients = tuple(each.guess / LIGHT_SPEED for each in orbit.forces.coefficients)
-    tuning = 1.5 * (orbit.metric.alpha / orbit.r - math.hypot(*orbit.velocity) ** 2)
-    return replace(orbit, coefficients=coefficients, clock_rate=gain + tuning)
+def as_built(orbit: Orbit, satellite: int, gain: float = 0.0) -> Orbit:
+    """With the parameters that are told of it, and a clock that has this `gain` on its tuning."""
+    world, place, velocity = orbit.world, np.array(orbit.place), np.array(orbit.velocity)
+    tuning = world.body.tuning(place, velocity, world.metric.alpha)
+    return replace(orbit, parameters=world.guesses(satellite), clock_rate=gain + tuning)

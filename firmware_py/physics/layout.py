@@ -14,17 +14,16 @@ VELOCITY: Final = slice(4, 7)
 EVENT: Final = slice(0, 4)
 STATE_SIZE: Final = 7
 
-# Its columns. The coefficients are those of the forces, which name them.
+# Its columns. From BY_PARAMETERS on, the world names them. The first of those is the receive delay.
 VALUE: Final = 0
 BY_STATE: Final = slice(1, 8)
 BY_PLACE: Final = slice(1, 4)
 BY_LAG: Final = 4
 BY_VELOCITY: Final = slice(5, 8)
-BY_COEFFICIENTS: Final = slice(8, -3)
-BY_CLOCK_STEP: Final = -3
-BY_CLOCK_RATE: Final = -2
-BY_DELAY: Final = -1
-CLOCK_COLUMNS: Final = 3
+BY_CLOCK_STEP: Final = 8
+BY_CLOCK_RATE: Final = 9
+BY_PARAMETERS: Final = 10
+BY_DELAY: Final = BY_PARAMETERS
 
 # An orbit's parameters: its radius, a turn in its plane, its time, its radial speed and its angular
 # momentum; and in 3+1 a move and a speed across the plane.
@@ -33,7 +32,3 @@ RADIUS, TURN, TIME, CLIMB, MOMENTUM, TILT, SWING = range(7)
 
 def orbit_parameters(dimensions: int) -> int:
     return 2 * dimensions + 1
-
-
-def width_with(coefficients: int) -> int:
-    return int(BY_COEFFICIENTS.start) + coefficients + CLOCK_COLUMNS

@@ -21,7 +21,7 @@ from firmware_py.physics.layout import (
 )
 from firmware_py.physics.motion import OrbitError
 from firmware_py.physics.spacetime.metric import Metric
-from firmware_py.physics.world import Forces
+from firmware_py.physics.world import World
 from protocol.readings import Reading, to_reading, to_seconds
 
 Vector = tuple[float, ...]
@@ -36,28 +36,27 @@ _DEGREES = np.arange(motion.ORDER, dtype=float)[None]
 class Orbit:
     """When the satellite's clock reads `epoch` it is at (t, `place`), with dx/dτ = `velocity`.
 
-    `coefficients` are its values of the forces' own, or empty for all zero. The clock gains
-    `clock_rate` on each second that it shows, and `delay` is added to each of its arrivals.
+    `parameters` are its values of those that the world declares, or empty for all zero. The clock
+    gains `clock_rate` on each second that it shows.
     """
 
-    forces: Forces
+    world: World
     epoch: Reading
     t: Reading
     place: Vector
     velocity: Vector
-    coefficients: Vector = ()
+    parameters: Vector = ()
     clock_rate: float = 0.0
-    delay: float = 0.0
 
     def __post_init__(self) -> None:
-        total = sum((*self.velocity, *self.coefficients, self.delay))
+        total = sum((*self.velocity, *self.parameters))
         is_sound = math.isfinite(total) and abs(self.clock_rate) < 1
         if not (is_sound and 0 < self.metric.alpha < self.r < math.inf):
             raise OrbitError("no orbit has this state")
 
     @property
     def metric(self) -> Metric:
-        return self.forces.metric
+        return self.world.metric
 
     @property
     def r(self) -> float:
@@ -65,7 +64,11 @@ class Orbit:
 
     @property
     def values(self) -> Vector:
-        return self.coefficients or (0.0,) * len(self.forces.coefficients)
+        return self.parameters or (0.0,) * len(self.world.parameters)
+
+    @property
+    def thrust(self) -> float:
+        return math.hypot(*(self.values[self.world.index(push)] for push in self.world.pushes))
 
     @property
     def timescale(self) -> float:
@@ -143,9 +146,9 @@ class _Panels:
     """Chebyshev series of an orbit in its clock's time, grown either way from the epoch."""
 
     def __init__(self, orbit: Orbit) -> None:
-        self.forces, self.values, self.clock_rate = orbit.forces, orbit.values, orbit.clock_rate
+        self.world, self.values, self.clock_rate = orbit.world, orbit.values, orbit.clock_rate
         self.t, self.reach = to_seconds(orbit.t), orbit.reach
-        state = motion.first_state(orbit.forces, np.array(orbit.place), np.array(orbit.velocity))
+        state = motion.first_state(orbit.world, np.array(orbit.place), np.array(orbit.velocity))
         self.end_states = {_BACKWARDS: state, _FORWARDS: state}
         self.edges = [0.0]
         self.pieces: list[tuple[float, float, Floats]] = []
@@ -165,7 +168,7 @@ class _Panels:
         if first == last:
             return self._sum_series(first, elapsed)
         panels = np.searchsorted(inner, elapsed, side="right")
-        states = np.empty((len(elapsed), STATE_SIZE, self.forces.width))
+        states = np.empty((len(elapsed), STATE_SIZE, self.world.width))
         for panel in set(panels.tolist()):
             inside = panels == panel
             states[inside] = self._sum_series(panel, elapsed[inside])
@@ -200,7 +203,7 @@ def _grow(panels: Sequence[_Panels], direction: int) -> None:
     states = np.array([each.end_states[direction] for each in panels])
     t = epochs + edges * (1 - clock_rates) + states[:, LAG, VALUE]
     start = motion.Start(states, t, np.array([each.values for each in panels]))
-    lengths, nodes = motion.advance(panels[0].forces, start, direction)
+    lengths, nodes = motion.advance(panels[0].world, start, direction)
     if not np.isfinite(nodes).all():
         raise OrbitError("the orbit has no plane")
     end_states = nodes[:, -1].copy()

@@ -7,7 +7,7 @@ import pytest
 from click.testing import CliRunner
 from distributed import LocalCluster
 
-from firmware_py.estimation.rules import Rules
+from firmware_py.integrity import watched
 from firmware_py.integrity.monitor import Monitor
 from groundless_sim.campaign.draw import draw_scenario
 from groundless_sim.campaign.regimes import Design
@@ -79,7 +79,7 @@ def test_without_the_shared_force_term_a_real_earth_flight_misleads(monkeypatch)
     whole = fly_seed(design, OFF_CENTRE)
     assert (whole.crash, whole.misleading) == ("", 0)
     assert whole.served > 0.9 * whole.broadcasts
-    monkeypatch.setattr(Rules, "hidden_shift", lambda *_: 0.0)
+    monkeypatch.setattr(watched, "hidden_shift", lambda *_: 0.0)
     assert fly_seed(design, OFF_CENTRE).misleading > 0
 
 

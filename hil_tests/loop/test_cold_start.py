@@ -173,7 +173,7 @@ def test_with_the_wrong_date_no_orientation_fits(real_flight):
     config = world.configs()[0]
     late = replace(config.field.earth, epoch=config.field.earth.epoch + timedelta(days=4))
     config = replace(config, field=replace(config.field, earth=late))
-    forces = Almanac.configured(config).forces
+    forces = Almanac.configured(config).world
     assert finish(find_almanac(Links.of(links), forces, Rules(config, 30.0))) is None
 
 

@@ -7,8 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from firmware_py.estimation import rules
-from firmware_py.integrity import onsets, worst_case
+from firmware_py.integrity import assumptions, monitor, onsets, worst_case
 from firmware_py.onboard.core import Onboard
 from groundless_sim.formats.scenario_faults import Fault
 from groundless_sim.rig.bench import Bench
@@ -239,21 +238,21 @@ def test_links_that_come_late_twice_and_out_of_order_cost_nothing():
 
 def test_the_margin_covers_what_a_grid_twice_as_fine_finds(monkeypatch):
     coarse = [line.said.bound for line in quiet(RELINEARISED).positions()]
-    monkeypatch.setattr(rules, "_FINE_SLOTS", 2 * rules._FINE_SLOTS)
-    monkeypatch.setattr(rules, "_OWN_SLOTS", 2 * rules._OWN_SLOTS)
+    monkeypatch.setattr(assumptions, "_FINE_SLOTS", 2 * assumptions._FINE_SLOTS)
+    monkeypatch.setattr(assumptions, "_OWN_SLOTS", 2 * assumptions._OWN_SLOTS)
     monkeypatch.setattr(onsets, "FINEST_PERIODS", onsets.FINEST_PERIODS / 2)
     monkeypatch.setattr(worst_case, "_MOST_TIGHTENED", 8 * worst_case._MOST_TIGHTENED)
-    monkeypatch.setattr(rules, "_MARGIN", 1.0)
-    monkeypatch.setattr(rules, "_OWN_MARGIN", 1.0)
+    monkeypatch.setattr(assumptions, "_MARGIN", 1.0)
+    monkeypatch.setattr(assumptions, "_OWN_MARGIN", 1.0)
     fine = [line.said.bound for line in Replay(eight(duration=RELINEARISED)).positions()]
     assert (np.array(fine) < coarse).all()
 
 
 @pytest.mark.parametrize("share", [0.0, 1.0])
 def test_where_it_looks_first_for_the_worst_fault_changes_no_bound(share, monkeypatch):
-    usual, grids = [line.said.bound for line in quiet(ONSET).positions()], rules.Rules.grids
+    usual, grids = [line.said.bound for line in quiet(ONSET).positions()], assumptions.grids_of
     monkeypatch.setattr(
-        rules.Rules, "grids", lambda *of: [grid._replace(tightening=share) for grid in grids(*of)]
+        monitor, "grids_of", lambda *of: [grid._replace(tightening=share) for grid in grids(*of)]
     )
     bounds = [line.said.bound for line in Replay(eight(duration=ONSET)).positions()]
     assert len(bounds) > 30

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from firmware_py.estimation.almanac import Almanac
+from firmware_py.physics.forces.force import LIGHT_SPEED, Points
 from firmware_py.physics.forces.harmonics import Harmonics
 from firmware_py.physics.forces.sunlight import Sunlight
-from firmware_py.physics.forces.term import LIGHT_SPEED, Points
 from firmware_py.physics.forces.third_bodies import ThirdBodies
 from firmware_py.physics.forces.tides import Tides
 from groundless_sim.world.forces.harmonics import harmonics
@@ -18,13 +18,14 @@ from groundless_sim.world.world import World
 from hil_tests.support.scenarios import real_earth
 
 SCENARIO = real_earth(duration=600, user=None)
+NO_VALUES = np.zeros(0)
 TIMES = np.linspace(0, 600, 40)
 
 
 @pytest.fixture(scope="module")
 def terms():
-    forces = Almanac.configured(World(SCENARIO).configs()[0]).forces
-    return {type(term): term for term in forces.terms}
+    world = Almanac.configured(World(SCENARIO).configs()[0]).world
+    return {type(term): term for term in world.body.forces}
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +46,10 @@ def points(places):
 def test_each_pull_is_the_simulators_at_the_height_of_gps(term, true, within, terms, scene):
     ways = np.random.default_rng(0).normal(size=(len(TIMES), 3))
     places = 2.656e7 * ways / np.linalg.norm(ways, axis=1, keepdims=True)
-    pull, expected = terms[term].pull(points(places)).acceleration, true(scene, places.T).T
+    pull, expected = (
+        terms[term].pull(points(places), NO_VALUES).acceleration,
+        true(scene, places.T).T,
+    )
     assert np.abs(expected).max() > 50 * within
     assert pull * LIGHT_SPEED == pytest.approx(expected, abs=within)
 
@@ -55,6 +59,8 @@ def test_light_fades_through_the_penumbra_as_the_simulators_does(terms, scene):
     across = np.cross(sun, [0, 0, 1.0])
     angles = np.arcsin(6378137 / 2.656e7) + np.linspace(-0.008, 0.008, len(TIMES))[:, None]
     places = 2.656e7 * (np.sin(angles) * across / np.linalg.norm(across[0]) - np.cos(angles) * sun)
-    light = np.linalg.norm(terms[Sunlight].pull(points(places)).by_coefficients[..., 0], axis=1)
+    light = np.linalg.norm(
+        terms[Sunlight].pull(points(places), NO_VALUES).by_parameters[..., 0], axis=1
+    )
     assert (light[0], light[-1]) == (0, pytest.approx(1, abs=0.04))
     assert light / light[-1] == pytest.approx(sunlit_share(scene.sun, places.T), abs=0.01)

@@ -11,7 +11,7 @@ from firmware_py.physics.layout import LAG, PLACE, VALUE
 from firmware_py.physics.motion import OrbitError
 from firmware_py.physics.spacetime import rays
 from firmware_py.physics.spacetime.metric import Metric
-from firmware_py.physics.world import Forces
+from firmware_py.physics.world import World as Physics
 from groundless_sim import api as exact
 from protocol.files.constellation import Elements
 
@@ -20,7 +20,7 @@ C, EARTH_ALPHA = 299792458, 0.00887
 
 def orbit_of(alpha, c, periapsis, apoapsis, tilt):
     elements = Elements(*map(Decimal, (periapsis, apoapsis, 0, 0, 0, tilt, 0)))
-    return from_elements(Forces(Metric.from_lengths(c, alpha), 3), c, elements)
+    return from_elements(Physics.ideal(Metric.from_lengths(c, alpha), 3), c, elements)
 
 
 def flight_time(metric, *ray):
@@ -61,7 +61,7 @@ def test_many_readings_at_once_give_the_states_that_each_does_alone():
 
 def test_an_orbit_that_falls_in_says_so():
     with pytest.raises(OrbitError):
-        Polar(5.0, 0.0, 0.0, 1.0).orbit(Forces(Metric(1.0)), 0, 0).at(np.array([500.0]))
+        Polar(5.0, 0.0, 0.0, 1.0).orbit(Physics.ideal(Metric(1.0)), 0, 0).at(np.array([500.0]))
 
 
 @pytest.mark.parametrize("term", [(0, 0), (1e-6, 2), (0.05, -2)])

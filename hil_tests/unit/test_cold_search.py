@@ -20,7 +20,7 @@ from firmware_py.physics.layout import PLACE, VALUE
 from firmware_py.physics.spacetime.metric import Metric
 from firmware_py.physics.spacetime.rays import trace
 from firmware_py.physics.spacetime.rough_rays import rough_trace
-from firmware_py.physics.world import Forces
+from firmware_py.physics.world import World as Physics
 from groundless_sim.world.bodies import USER
 from groundless_sim.world.timeline import Delivery, Emission
 from groundless_sim.world.world import World
@@ -36,7 +36,7 @@ RULES = Rules(World(altered("earth", duration=60.0)).configs()[0], 60.0)
     [(1e9, 1e9, 1e-12), (1e9, 4e10, 1e-12), (20, 28, 1e-3), (4.5, 9, 1e-2)],
 )
 def test_a_rough_orbit_follows_the_integrated_one(low, high, share):
-    orbit = from_elements(Forces(Metric(1.0)), 1.0, orbits((low, high, 0, 0, 0))[0])
+    orbit = from_elements(Physics.ideal(Metric(1.0)), 1.0, orbits((low, high, 0, 0, 0))[0])
     elapsed = np.linspace(-1, 1, 41) * math.pi * math.sqrt((low + high) ** 3 / 4)
     start = np.array([math.log(low), (high - low) / (high + low), 0, 0, 0])
     rough = RoughOrbits.of(np.array(1.0), start)
@@ -65,7 +65,7 @@ def formation(duration):
         (2.298e7, 2.31e7, 0, 0.7, 0),
     ]
     scenario = altered("earth", satellites=orbits(*rows), period=60.0, duration=duration)
-    forces = Forces(Metric.from_lengths(C, scenario.field.float_alpha))
+    forces = Physics.ideal(Metric.from_lengths(C, scenario.field.float_alpha))
     true = {who: from_elements(forces, C, each) for who, each in scenario.satellites.items()}
     links = Links.of(World(scenario, seed=1).links())
     return links, Model.of(true).centred_on(links)
@@ -82,7 +82,7 @@ def test_the_search_waits_and_then_gives_the_true_one():
     errors = []
     for duration in (440.0, 500.0, 560.0, 620.0, 1800.0, 1860.0, 1920.0):
         links, true = formation(duration)
-        found = finish(search(links, true.forces, RULES, ()))
+        found = finish(search(links, true.world, RULES, ()))
         errors.append(found and abs(found.model.radius - true.radius) * C)
     assert errors[0] is None
     assert max(error for error in errors if error) < 10e3
@@ -96,7 +96,7 @@ def test_a_newcomer_is_not_placed_from_one_plane_which_could_mirror_it(second_no
         (2.6e7, 2.9e7, 0, 50, 1.4e9, 90, 30),
     ]
     scenario = altered("tilted", satellites=orbits(*rows), period=60.0, duration=1800.0)
-    forces = Forces(Metric.from_lengths(C, scenario.field.float_alpha), dimensions=3)
+    forces = Physics.ideal(Metric.from_lengths(C, scenario.field.float_alpha), dimensions=3)
     true = {who: from_elements(forces, C, each) for who, each in scenario.satellites.items()}
     links, newcomer = Links.of(World(scenario, seed=1).links()), true.pop(2)
     found = finish(place(Model.of(true), 2, links[links.touching(2)], 1e-12))
@@ -108,7 +108,7 @@ def test_a_newcomer_is_not_placed_from_one_plane_which_could_mirror_it(second_no
 def test_links_that_no_orbits_could_make_give_nothing():
     links, true = formation(900.0)
     links.fraction[1] += np.random.default_rng(0).normal(0, 1e-9, len(links))
-    assert finish(search(links, true.forces, RULES, ())) is None
+    assert finish(search(links, true.world, RULES, ())) is None
 
 
 def test_ranges_that_are_exactly_constant_do_not_crash_the_search_for_the_mass():
@@ -139,5 +139,5 @@ def test_every_link_is_relayed_at_the_next_tick_while_the_search_goes_on():
 
 def test_the_search_comes_in_many_slices():
     scenario = altered("earth", duration=900.0, period=60.0)
-    forces = Forces(Metric.from_lengths(C, scenario.field.float_alpha))
+    forces = Physics.ideal(Metric.from_lengths(C, scenario.field.float_alpha))
     assert len(list(search(Links.of(World(scenario).links()), forces, RULES, ()))) > 25

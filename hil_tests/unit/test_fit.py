@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from firmware_py.estimation import rules as rules_module
-from firmware_py.estimation.alignment import Events, Marks
 from firmware_py.estimation.almanac import Almanac
+from firmware_py.estimation.events import Events
 from firmware_py.estimation.filter import Filter
 from firmware_py.estimation.fit import fit
 from firmware_py.estimation.links import RECEIVED, SENT, Links
@@ -24,7 +23,8 @@ from firmware_py.estimation.track import Stamp, Track
 from firmware_py.fdir.admission import admit
 from firmware_py.fdir.outage import Outage
 from firmware_py.fdir.quarantine import on_channels
-from firmware_py.integrity import worst_case
+from firmware_py.frame.alignment import Marks
+from firmware_py.integrity import assumptions, worst_case
 from firmware_py.integrity.measures import errors_of
 from firmware_py.integrity.threats import Threat
 from firmware_py.integrity.watched import Watched
@@ -143,9 +143,9 @@ def test_a_few_normal_points_give_the_position_and_the_bound_of_all_the_links():
 def test_the_margin_covers_what_a_grid_four_times_as_fine_finds(name, monkeypatch):
     monkeypatch.setattr(worst_case, "_MOST_TIGHTENED", 10**9)
     coarse, _ = last_offset(*fit_of(name))
-    monkeypatch.setattr(rules_module, "_FINE_SLOTS", 4 * rules_module._FINE_SLOTS)
+    monkeypatch.setattr(assumptions, "_FINE_SLOTS", 4 * assumptions._FINE_SLOTS)
     fine, _ = last_offset(*fit_of(name))
-    assert fine.bound < rules_module._MARGIN * coarse.bound
+    assert fine.bound < assumptions._MARGIN * coarse.bound
 
 
 def test_at_a_signal_a_second_the_bound_is_under_a_quarter_of_a_metre():

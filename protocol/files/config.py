@@ -85,6 +85,10 @@ class Config:
     clocks: ClockSettings = dataclasses.field(default_factory=ClockSettings)
     guess: GuessSettings = dataclasses.field(default_factory=GuessSettings)
 
+    @property
+    def has_real_clocks(self) -> bool:
+        return self.field.earth is not None or self.clocks.are_real
+
     def links_of(self, satellite: int) -> LinkSettings:
         return own_settings(self.links, self.guesses.get(satellite))
 
@@ -181,7 +185,7 @@ def read_integrity_settings(section: Section) -> IntegritySettings:
 
 def config_text(config: Config) -> str:
     """The file that `read_config` reads back as `config`."""
-    real = config.field.earth is not None or config.clocks.are_real
+    real = config.has_real_clocks
     tables = (
         table_text("", {"version": CONFIG_VERSION, "id": config.id}),
         field_text(config.field),

@@ -1,4 +1,4 @@
-"""The Earth's departure from a sphere, to degree and order 12.
+"""The Earth's departure from a sphere, to a degree that suits each orbit's height.
 
 The potential is (GM/R)·Σ Re[(C - iS)·V], where V is the solid harmonic (R/r)ⁿ⁺¹·Pₙₘ·exp(imλ). Each
 derivative of one is another of the next degree, so the pull is a fixed weighted sum of them
@@ -12,53 +12,79 @@ from functools import cache
 import numpy as np
 
 from firmware_py.arrays import Floats, Places
-from firmware_py.physics.earth.geopotential import DEGREE, STOKES
+from firmware_py.physics.earth.geopotential import J2, degree_at, stokes
 from firmware_py.physics.earth.rotation import Rotation
-from firmware_py.physics.forces.term import EARTH_MASS, EARTH_RADIUS, Points, Pull, Term
+from firmware_py.physics.forces.force import (
+    EARTH_MASS,
+    EARTH_RADIUS,
+    LIGHT_SPEED,
+    Force,
+    Points,
+    Pull,
+)
 from firmware_py.physics.vectors import IDENTITY, dot, length, outer
 
-_J2 = -math.sqrt(5) * STOKES[2, 0][0]
+# The shortest wave of the field turns through no more than this many radians in a panel.
+_PANEL_RADIANS = 30.0
 
 
 @dataclass(frozen=True)
-class Harmonics(Term):
+class Harmonics(Force):
     rotation: Rotation
 
-    def pull(self, at: Points) -> Pull:
-        turn = self.rotation.to_terrestrial(at.t)
-        fixed = (turn @ at.place[..., None]).reshape(-1, 3) / EARTH_RADIUS
-        pull = (_weights() @ _solid_harmonics(fixed).reshape(-1, len(fixed))).real
-        pull = pull.T.reshape(*at.t.shape, 1, 3) * (EARTH_MASS / EARTH_RADIUS**2)
-        return Pull((pull @ turn)[..., 0, :], by_place=_flattening_slope(at.place, turn[..., 2, :]))
+    resolution = 2e-8 / LIGHT_SPEED
+
+    def longest_panel(self, r: Floats) -> Floats:
+        panels: Floats = _PANEL_RADIANS / degree_at(r / EARTH_RADIUS) * np.sqrt(r**3 / EARTH_MASS)
+        return panels
+
+    def pull(self, at: Points, values: Floats) -> Pull:
+        turn, r = self.rotation.to_terrestrial(at.t), length(at.place)
+        fixed = (turn @ at.place[..., None])[..., 0] / EARTH_RADIUS
+        # One degree serves a whole path, so that the pull is smooth along it.
+        degrees, pull = degree_at(r.min(axis=(-2, -1)) / EARTH_RADIUS), np.empty_like(fixed)
+        for degree in np.unique(degrees).tolist():
+            places = fixed[alike := degrees == degree]
+            pull[alike] = _pull(places.reshape(-1, 3), degree).reshape(places.shape)
+        pull = (pull[..., None, :] @ turn)[..., 0, :] * (EARTH_MASS / EARTH_RADIUS**2)
+        pole = turn[..., 2, :]
+        slowing = flattening_potential(r, dot(at.place, pole) / r)
+        return Pull(pull, by_place=_flattening_slope(at.place, pole), slowing=slowing)
 
 
-def _solid_harmonics(place: Floats) -> Places:
-    """By degree, order and place, which is in Earth radii."""
+def flattening_potential(r: Floats | float, sine: Floats | float) -> Floats:
+    """What J2 adds to GM/r, where the latitude has this sine."""
+    return np.asarray(EARTH_MASS * J2 * EARTH_RADIUS**2 / (2 * r**3) * (1 - 3 * sine**2))
+
+
+def _pull(place: Floats, degree: int) -> Floats:
+    """In units of the Earth's radius and surface gravity. It holds two degrees of V at a time."""
     x, y, z = place.T / np.square(place).sum(axis=1)
     inverse_square = x * x + y * y + z * z
-    solid = np.zeros((DEGREE + 2, DEGREE + 2, len(place)), dtype=complex)
-    solid[0, 0] = np.sqrt(inverse_square)
-    for n in range(1, DEGREE + 2):
-        m = np.arange(n)[:, None]
-        solid[n, n] = (2 * n - 1) * (x + 1j * y) * solid[n - 1, n - 1]
-        solid[n, :n] = (2 * n - 1) / (n - m) * z * solid[n - 1, :n]
-        if n > 1:
-            solid[n, :n] -= (n + m - 1) / (n - m) * inverse_square * solid[n - 2, :n]
-    return solid
+    solid, below = np.sqrt(inverse_square)[None].astype(complex), np.zeros((0, len(place)), complex)
+    pull = np.zeros((3, len(place)))
+    for n in range(1, degree + 2):
+        m, above = np.arange(n)[:, None], np.empty((n + 1, len(place)), complex)
+        above[n] = (2 * n - 1) * (x + 1j * y) * solid[n - 1]
+        above[:n] = (2 * n - 1) / (n - m) * z * solid
+        above[: n - 1] -= ((n + m - 1) / (n - m))[:-1] * inverse_square * below
+        solid, below = above, solid
+        pull += (_weights(n - 1) @ solid).real
+    return pull.T
 
 
 @cache
-def _weights() -> Places:
-    """Of each solid harmonic in the pull along x, y and z."""
-    weights = np.zeros((3, DEGREE + 2, DEGREE + 2), dtype=complex)
-    for (n, m), (cosine, sine) in STOKES.items():
+def _weights(n: int) -> Places:
+    """Of each solid harmonic of the next degree, in this degree's pull along x, y and z."""
+    weights = np.zeros((3, n + 2), dtype=complex)
+    for m in range(n + 1):
         norm = (2 if m else 1) * (2 * n + 1) / math.prod(range(n - m + 1, n + m + 1))
-        stokes = math.sqrt(norm) * complex(cosine, -sine)
-        weights[2, n + 1, m] -= (n - m + 1) * stokes
-        weights[:2, n + 1, m + 1] -= np.array([1, -1j]) * stokes / (2 if m else 1)
+        size = math.sqrt(norm) * stokes()[n, m]
+        weights[2, m] -= (n - m + 1) * size
+        weights[:2, m + 1] -= np.array([1, -1j]) * size / (2 if m else 1)
         if m:
-            weights[:2, n + 1, m - 1] += np.array([1, 1j]) * stokes * (n - m + 2) * (n - m + 1) / 2
-    return weights.reshape(3, -1)
+            weights[:2, m - 1] += np.array([1, 1j]) * size * (n - m + 2) * (n - m + 1) / 2
+    return weights
 
 
 def _flattening_slope(place: Floats, pole: Floats) -> Floats:
@@ -72,4 +98,4 @@ def _flattening_slope(place: Floats, pole: Floats) -> Floats:
         + 10 * sine * (mixed + mixed.swapaxes(-1, -2))
         - 2 * outer(pole, pole)
     )
-    return 1.5 * _J2 * EARTH_MASS * EARTH_RADIUS**2 / r[..., None] ** 5 * shape
+    return 1.5 * J2 * EARTH_MASS * EARTH_RADIUS**2 / r[..., None] ** 5 * shape

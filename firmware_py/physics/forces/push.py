@@ -4,29 +4,40 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firmware_py.physics.forces.term import Coefficient, Points, Pull, Term
+from firmware_py.arrays import Floats
+from firmware_py.physics.forces.force import Force, Points, Pull
+from firmware_py.physics.parameter import ACCELERATION, Parameter
+from firmware_py.physics.spacecraft import Spacecraft
 from firmware_py.physics.spacetime.metric import Metric
 from firmware_py.physics.vectors import dot, length, orbital_axes
 
 PUSHES = ("push_radial", "push_along", "push_cross")
 
 
+# Round the real Earth: each one's σ and walk. Antenna thrust and light from the Earth push outward
+# by a few 1e-9 m/s², and heat does the rest.
+_USUAL = (2e-9, 3e-10), (2e-10, 1e-10), (2e-10, 1e-10)
+
+
 @dataclass(frozen=True)
-class Push(Term):
+class Push(Force):
+    """In free fall that `is_exact`, there is none but by a fault."""
+
     metric: Metric
+    is_exact: bool
 
-    # Antenna thrust and light from the Earth push outward by a few 1e-9 m/s². Heat does the rest.
-    coefficients = (
-        Coefficient(PUSHES[0], sigma=2e-9, walk=3e-10),
-        Coefficient(PUSHES[1], sigma=2e-10, walk=1e-10),
-        Coefficient(PUSHES[2], sigma=2e-10, walk=1e-10),
-    )
+    def declare(self, craft: Spacecraft) -> tuple[Parameter, ...]:
+        share = 0.0 if self.is_exact else 1.0
+        return tuple(
+            Parameter(name, ACCELERATION, sigma=share * sigma, walk=share * walk, is_quick=True)
+            for name, (sigma, walk) in zip(PUSHES, _USUAL, strict=True)
+        )
 
-    def pull(self, at: Points) -> Pull:
+    def pull(self, at: Points, values: Floats) -> Pull:
         """The axes are those of an observer who hovers there, boosted to the satellite."""
         radial, along, across = orbital_axes(at.place, at.velocity)
         lapse = np.sqrt(1 - self.metric.deficit(length(at.place)))
         climb, speed = dot(at.velocity, radial) / lapse, dot(at.velocity, along)
         boost = at.velocity / (1 + np.sqrt(1 + climb * climb + speed * speed))
         axes = lapse * radial + climb * boost, along + speed * boost, across
-        return Pull(by_coefficients=np.stack(axes, axis=-1))
+        return Pull(by_parameters=np.stack(axes, axis=-1))

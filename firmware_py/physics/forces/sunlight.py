@@ -12,38 +12,44 @@ import numpy as np
 
 from firmware_py.arrays import Floats
 from firmware_py.physics.earth.sky import ASTRONOMICAL_UNIT, Sky
-from firmware_py.physics.forces.term import (
+from firmware_py.physics.forces.force import (
     EARTH_RADIUS,
     LIGHT_SPEED,
-    Coefficient,
+    Force,
     Points,
     Pull,
-    Term,
 )
+from firmware_py.physics.parameter import ACCELERATION, Parameter
+from firmware_py.physics.spacecraft import Spacecraft
 from firmware_py.physics.vectors import cross, dot, length, orbital_axes, unit
 
 _SUN_RADIUS = 6.957e8 / LIGHT_SPEED
 # Keeps a direction defined when the Sun is exactly overhead, or on the orbit's axis.
 _TINY = 1e-12
 
+ECOM = (
+    Parameter("light_d", ACCELERATION, guess=-1e-7, sigma=5e-8, walk=3e-10),
+    Parameter("light_y", ACCELERATION, sigma=1e-9, walk=1e-10),
+    Parameter("light_b", ACCELERATION, sigma=2e-9, walk=3e-10),
+    Parameter("light_b_cos", ACCELERATION, sigma=3e-9, walk=3e-10),
+    Parameter("light_b_sin", ACCELERATION, sigma=1e-9, walk=3e-10),
+    Parameter("light_d_cos2", ACCELERATION, sigma=3e-9, walk=3e-10),
+    Parameter("light_d_sin2", ACCELERATION, sigma=1e-9, walk=3e-10),
+)
+
 
 @dataclass(frozen=True)
-class Sunlight(Term):
+class Sunlight(Force):
     sky: Sky
 
-    coefficients = (
-        Coefficient("light_d", guess=-1e-7, sigma=5e-8, walk=3e-10),
-        Coefficient("light_y", sigma=1e-9, walk=1e-10),
-        Coefficient("light_b", sigma=2e-9, walk=3e-10),
-        Coefficient("light_b_cos", sigma=3e-9, walk=3e-10),
-        Coefficient("light_b_sin", sigma=1e-9, walk=3e-10),
-        Coefficient("light_d_cos2", sigma=3e-9, walk=3e-10),
-        Coefficient("light_d_sin2", sigma=1e-9, walk=3e-10),
-    )
-    # The points then lie under a minute apart, which is about how long the penumbra lasts.
-    longest_panel = 900.0
+    def declare(self, craft: Spacecraft) -> tuple[Parameter, ...]:
+        return ECOM
 
-    def pull(self, at: Points) -> Pull:
+    def longest_panel(self, r: Floats) -> float:
+        """The points then lie under a minute apart, which is about a high orbit's penumbra."""
+        return 900.0
+
+    def pull(self, at: Points, values: Floats) -> Pull:
         radial, along, _ = orbital_axes(at.place, at.velocity)
         to_sun = self.sky.sun(at.t) - at.place
         d, distance = unit(to_sun), length(to_sun)
@@ -60,7 +66,7 @@ class Sunlight(Term):
         light = (
             _unhidden(overhead, length(at.place), distance) * (ASTRONOMICAL_UNIT / distance) ** 2
         )
-        return Pull(by_coefficients=light[..., None] * np.stack(axes, axis=-1))
+        return Pull(by_parameters=light[..., None] * np.stack(axes, axis=-1))
 
 
 def _unhidden(overhead: Floats, r: Floats, distance: Floats) -> Floats:

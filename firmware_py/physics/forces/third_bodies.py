@@ -4,16 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from firmware_py.arrays import Floats
 from firmware_py.physics.earth.sky import Sky
-from firmware_py.physics.forces.term import Points, Pull, Term
+from firmware_py.physics.forces.force import Force, Points, Pull
 from firmware_py.physics.vectors import IDENTITY, length, outer
 
 
 @dataclass(frozen=True)
-class ThirdBodies(Term):
+class ThirdBodies(Force):
     sky: Sky
 
-    def pull(self, at: Points) -> Pull:
+    def pull(self, at: Points, values: Floats) -> Pull:
         pull, slope = np.zeros_like(at.place), np.zeros((*at.place.shape, 3))
         for mass, body in self.sky.bodies(at.t):
             away = body - at.place

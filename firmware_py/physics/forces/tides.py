@@ -8,18 +8,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from firmware_py.arrays import Floats
 from firmware_py.physics.earth.sky import Sky
-from firmware_py.physics.forces.term import EARTH_RADIUS, Points, Pull, Term
+from firmware_py.physics.forces.force import EARTH_RADIUS, Force, Points, Pull
 from firmware_py.physics.vectors import dot, length
 
 _LOVE_NUMBER = 0.30
 
 
 @dataclass(frozen=True)
-class Tides(Term):
+class Tides(Force):
     sky: Sky
 
-    def pull(self, at: Points) -> Pull:
+    def pull(self, at: Points, values: Floats) -> Pull:
         r, pull = length(at.place), np.zeros_like(at.place)
         radial = at.place / r
         for mass, body in self.sky.bodies(at.t):

@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 
 from firmware_py.arrays import Floats
-from firmware_py.estimation.wander import FLOOR_TIME, JOSTLE
-from firmware_py.physics.forces.term import LIGHT_SPEED
+from firmware_py.estimation.wander import FLOOR_TIME
+from firmware_py.physics.forces.force import LIGHT_SPEED
+from firmware_py.physics.real_earth import ACCELERATION_NOISE
 from groundless_sim.benchmark.orekit.forces import Forces
 from groundless_sim.benchmark.orekit.java import java
 from groundless_sim.world.forces.sky import GM_EARTH
@@ -102,7 +103,7 @@ class OrekitFilter:
             driver.setSelected(True)
         for model in (*forces.shared, *models):
             builder.addForceModel(model)
-        told, jostle = self._config.guess, JOSTLE * LIGHT_SPEED
+        told, jostle = self._config.guess, ACCELERATION_NOISE
         sigmas = [*[told.position] * 3, *[told.velocity] * 3, *(each.sigma for _, each in fitted)]
         walks = [*[0.0] * 3, *[jostle] * 3, *(each.walk / _DAY**0.5 for _, each in fitted)]
         noise = _diagonal(np.array(sigmas)), _diagonal(np.array(walks) * self._period**0.5)

@@ -4,14 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from firmware_py.physics.earth.geopotential import DEGREE, STOKES
+from firmware_py.physics.earth.geopotential import LEAST_DEGREE, stokes
 from firmware_py.physics.forces.push import Push
-from firmware_py.physics.forces.sunlight import Sunlight
-from firmware_py.physics.forces.term import Coefficient
+from firmware_py.physics.forces.sunlight import ECOM
+from firmware_py.physics.parameter import Parameter
+from firmware_py.physics.spacecraft import IDEAL_FLEET
+from firmware_py.physics.spacetime.metric import Metric
 from groundless_sim.benchmark.orekit.java import java
 from groundless_sim.world.forces.sky import EARTH_RADIUS, GM_EARTH
 
-_LIGHT = {each.name.removeprefix("light_"): each for each in Sunlight.coefficients}
+_PUSHES = Push(Metric(1.0), is_exact=False).declare(IDEAL_FLEET.usual)
+_LIGHT = {each.name.removeprefix("light_"): each for each in ECOM}
 # ECOM2's coefficients, in its order. It knows no shadow, so the large one, D0, is left to a sphere.
 _ECOM = ("b", "b_cos", "b_sin", None, "d_cos2", "d_sin2", "y")
 _LIGHT_PRESSURE = 4.56e-6  # In N/m², at 1 au.
@@ -38,20 +41,20 @@ class Forces:
             java("forces.gravity.Relativity")(GM_EARTH),
         ]
 
-    def own(self, mass: float) -> tuple[list[Any], list[tuple[Any, Coefficient]]]:
+    def own(self, mass: float) -> tuple[list[Any], list[tuple[Any, Parameter]]]:
         """New models for one orbit, and each coefficient's driver with its guess, σ and walk."""
         direct = _LIGHT["d"]
-        sphere = java("forces.radiation.IsotropicRadiationSingleCoefficient")(
+        sphere = java("forces.radiation.IsotropicRadiationSingleParameter")(
             -direct.guess * mass / _LIGHT_PRESSURE, 1.0
         )
         ecom = java("forces.radiation.ECOM2")(1, 1, 0.0, self._sun, EARTH_RADIUS)
         light = java("forces.radiation.SolarRadiationPressure")(self._sun, self._earth, sphere)
-        share = Coefficient("", 1.0, direct.sigma / -direct.guess, direct.walk / -direct.guess)
+        share = Parameter("", "", 1.0, direct.sigma / -direct.guess, direct.walk / -direct.guess)
         models, fitted = [light, ecom], [(light.getParametersDrivers()[-1], share)]
         for driver, name in zip(ecom.getParametersDrivers(), _ECOM, strict=True):
             driver.setSelected(False)
             fitted += [(driver, _LIGHT[name])] if name else []
-        for axis, push in zip(np.eye(3).tolist(), Push.coefficients, strict=True):
+        for axis, push in zip(np.eye(3).tolist(), _PUSHES, strict=True):
             size = java("forces.empirical.PolynomialAccelerationModel")(push.name, self._epoch, 0)
             direction = java("org.hipparchus.geometry.euclidean.threed.Vector3D")(*axis)
             models.append(java("forces.empirical.ParametricAcceleration")(direction, False, size))
@@ -61,8 +64,7 @@ class Forces:
 
 def _stokes() -> list[Any]:
     """C and S, as triangles."""
-    table = np.zeros((2, DEGREE + 1, DEGREE + 1))
+    both = stokes()[: LEAST_DEGREE + 1]
+    table = np.array([both.real, -both.imag])
     table[0, 0, 0] = 1.0
-    for (n, m), pair in STOKES.items():
-        table[:, n, m] = pair
     return [[row[: n + 1] for n, row in enumerate(half)] for half in table.tolist()]

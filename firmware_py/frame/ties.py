@@ -1,0 +1,37 @@
+"""Ties: bounds on how far a frame has turned from the stars, and its time from the clocks' own."""
+
+from statistics import median, median_high
+
+from firmware_py.estimation.shared_force import TURNING_SHARE, hidden_turn, shared_force
+from firmware_py.integrity.watched import Watched
+from protocol.readings import to_seconds
+from protocol.wire.messages import Ties
+
+# How the tides' pull changes with a turn about the pole, for each unit of radius, in 1/s². It is
+# about 2.4·GM/d³, and this is the Moon's less the Sun's, as at a neap tide.
+_WEAKEST_TIDE = 1e-13
+# With no first guess, more than half the clocks are taken to read GPS time to this many seconds.
+_MAX_CLOCK_OFFSET = 0.01
+
+
+def to_the_stars(watched: Watched, angle: float, time: float) -> Ties:
+    """Adds to the bounds on a frame's turn and shift what no link could have shown."""
+    model, now = watched.model, to_seconds(watched.model.origin) + watched.track.now
+    turn, shift = _hidden_start(watched)
+    turn += hidden_turn(watched.rules, model, abs(now)) + model.world.body.misorientation(now)
+    return Ties(angle + turn, time + shift)
+
+
+def _hidden_start(watched: Watched) -> tuple[float, float]:
+    """With no first guess: the angle and the time by which the first frame may be off unseen.
+
+    Only the tides of the Moon and the Sun turned it about the pole, and a shared force could act
+    like a turn of them. Only the clocks timed it.
+    """
+    if watched.rules.config.guesses:
+        return 0.0, 0.0
+    orbits = [arc.orbit for arc in watched.model.arcs]
+    r = median(orbit.r for orbit in orbits)
+    force = shared_force(watched.rules, watched.model, r)
+    apart = median_high(abs(to_seconds(orbit.epoch - orbit.t)) for orbit in orbits)
+    return TURNING_SHARE * force / (_WEAKEST_TIDE * r), apart + _MAX_CLOCK_OFFSET

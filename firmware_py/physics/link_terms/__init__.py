@@ -1,0 +1,1 @@
+"""What a radio adds to a link's delay: one term to a file."""

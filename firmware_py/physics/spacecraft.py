@@ -1,0 +1,76 @@
+"""What is told of each satellite beside its orbit: its radio, its clock and its build."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from firmware_py.arrays import Floats
+from protocol.files.config import Config
+from protocol.files.constellation import FLIGHT, StateVector, apsides_of
+from protocol.files.settings import RADIO_KEYS, ClockSettings, LinkSettings
+from protocol.wire.messages import MAX_ID
+
+_MAX_DELAY_STEP = 1e-6
+
+
+@dataclass(frozen=True)
+class Spacecraft:
+    """Lengths are in metres. `perigee` is that of its first guess, and `drag` None if untold."""
+
+    links: LinkSettings
+    clocks: ClockSettings
+    antenna: tuple[float, ...] = (0.0, 0.0, 0.0)
+    antenna_axis: tuple[float, ...] = (0.0, 0.0, 1.0)
+    faces_ahead: bool = False
+    drag: float | None = None
+    perigee: float = math.inf
+    max_delay_step: float = _MAX_DELAY_STEP
+
+    @classmethod
+    def told(cls, config: Config, satellite: int) -> "Spacecraft":
+        links, clocks = config.links_of(satellite), config.clocks_of(satellite)
+        step = config.integrity.max_clock_step
+        step = _MAX_DELAY_STEP if step is None else step
+        if not isinstance(state := config.guesses.get(satellite), StateVector):
+            return cls(links, clocks, max_delay_step=step)
+        axis = tuple(each / math.hypot(*state.antenna_axis) for each in state.antenna_axis)
+        faces_ahead, perigee = state.attitude == FLIGHT, apsides_of(state)[0]
+        return cls(links, clocks, state.antenna, axis, faces_ahead, state.drag, perigee, step)
+
+    @property
+    def has_radio_errors(self) -> bool:
+        """Whether any are told beyond white noise and a constant delay in receiving."""
+        return any(getattr(self.links, key) for key in RADIO_KEYS)
+
+    @property
+    def has_real_radio(self) -> bool:
+        return any(self.antenna) or self.has_radio_errors
+
+
+class Fleet:
+    """Every id has a spacecraft. One that is not listed is of the `usual` kind."""
+
+    def __init__(self, usual: Spacecraft, listed: dict[int, Spacecraft]) -> None:
+        self.usual, self._listed = usual, listed
+        self.kinds = list(dict.fromkeys([usual, *listed.values()]))
+        every = [self[each] for each in range(MAX_ID + 1)]
+        self.faces_ahead = np.array([each.faces_ahead for each in every])
+        self.antenna_axes: Floats = np.array([each.antenna_axis for each in every])
+        noises = [(each.links.noise, each.links.noise_by_angle) for each in (usual, *every)]
+        self.noises = list(dict.fromkeys(noises))
+        """The σ of each kind of receiver, and its rows by angle. The first is the usual one."""
+        self.receiver_kinds = np.array([self.noises.index(each) for each in noises[1:]])
+        self.has_unlike_receivers = self.noises != [(usual.links.noise, ())]
+        """Whether the noise depends on the receiver, or on a signal's direction."""
+
+    @classmethod
+    def told(cls, config: Config) -> "Fleet":
+        listed = {each: Spacecraft.told(config, each) for each in config.guesses}
+        return cls(Spacecraft.told(config, -1), listed)
+
+    def __getitem__(self, satellite: int) -> Spacecraft:
+        return self._listed.get(satellite, self.usual)
+
+
+IDEAL_FLEET = Fleet(Spacecraft(LinkSettings(noise=0.0), ClockSettings()), {})
