@@ -36,7 +36,7 @@ def read_ephemerides(scenario: Scenario) -> dict[int, Ephemeris]:
     names = {who: name for who, name in scenario.names.items() if name in known}
     if not names:
         raise InputError(scenario.source, "truth.orbits", "they have none of its satellites")
-    clocks, ephemerides = published.clocks(names.values()), {}
+    (clocks, _), ephemerides = published.clocks(names.values()), {}
     for who, name in names.items():
         try:
             track = published.track(name, first, last)

@@ -53,8 +53,8 @@ def draft_from_sp3(files: Sequence[Sp3File], choice: Choice, source: str) -> Dra
             " UT1 is taken for UTC; upgrade that package for the measured rotation"
         )
     tracks, left_out = choice.flyable(names, partial(_track, published, duration), source, {})
-    clocks = published.clocks(tracks)
-    notes += [*left_out, *_Findings(earth.epoch, duration, tracks, clocks).notes()]
+    clocks, rough = published.clocks(tracks)
+    notes += [*left_out, *_Findings(earth.epoch, duration, tracks, clocks, rough).notes()]
     states = [_state(name, track, clocks.get(name)) for name, track in tracks.items()]
     states = with_low_keys(states, {name: track.drag for name, track in tracks.items()})
     return Draft(earth, duration, states, notes, {}, {file.source for file in files})
@@ -106,6 +106,7 @@ class _Findings(NamedTuple):
     duration: float
     tracks: Mapping[str, Track]
     clocks: Mapping[str, Clock]
+    rough: Sequence[str]
 
     def notes(self) -> Iterator[str]:
         yield from self._jumps()
@@ -145,9 +146,12 @@ class _Findings(NamedTuple):
             yield f"{name} {event}: it is flown, and counts as a fault"
 
     def _clocks(self) -> Iterator[str]:
-        if without := [name for name in self.tracks if name not in self.clocks]:
-            who = ", ".join(without) if self.clocks else "any satellite"
-            yield f"there is no clock for {who} that can be flown: simulated, as [clocks] says"
+        for name in self.rough:
+            steps = "keeps stepping, as a receiver's estimated one does"
+            yield f"the clock of {name} {steps}: simulated, as [clocks] says"
+        if without := [name for name in self.tracks if name not in {*self.clocks, *self.rough}]:
+            who = ", ".join(without) if self.clocks or self.rough else "any satellite"
+            yield f"there is no clock for {who}: simulated, as [clocks] says"
         gapped = []
         for name, clock in self.clocks.items():
             lengths = np.diff([0, *np.clip(clock.times, 0, self.duration), self.duration])

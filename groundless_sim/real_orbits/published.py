@@ -59,20 +59,21 @@ class Published:
             samples = _around(samples, first, last)
         return track_through(self.dynamics, samples, first, last)
 
-    def clocks(self, names: Iterable[str]) -> dict[str, Clock]:
-        """Of those that have one.
+    def clocks(self, names: Iterable[str]) -> tuple[dict[str, Clock], list[str]]:
+        """Of those that have one, and the names of those whose clock is too rough to fly.
 
         A low orbiter's file may give its GNSS receiver's, as estimated afresh at each sample. The
-        errors of that would be flown as faults, so one that keeps stepping counts as none.
+        errors of that would be flown as faults, so one that keeps stepping is left out.
         """
         samples = {name: clocks_of(self._files, name, self._epoch) for name in names}
         low = {name for name in samples if self._is_low(name)}
-        return {
-            name: clock
-            for name, clock in join_clocks(samples, low).items()
-            if name not in low
-            or len(clock.steps) <= max(1, _MOST_STEPS_A_SAMPLE * len(clock.times))
-        }
+        clocks = join_clocks(samples, low)
+        rough = [
+            name
+            for name, clock in clocks.items()
+            if name in low and len(clock.steps) > max(1, _MOST_STEPS_A_SAMPLE * len(clock.times))
+        ]
+        return {name: clock for name, clock in clocks.items() if name not in rough}, rough
 
     def _is_low(self, name: str) -> bool:
         positions = positions_of(self._files, name, self._epoch).values

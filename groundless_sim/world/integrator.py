@@ -36,13 +36,15 @@ _CAPTURE_RADIUS = 1.6
 
 # The real Earth's forces are costly, and hardly depend on the path. So each is held while the path
 # settles to within a share of itself: first none, then J2 alone, and then all of them.
-_BARE, _SKETCHED, _FIRST_PASS, _LATER_PASSES = 1e-4, 1e-7, 1e-10, 1e-14
+_BARE, _SKETCHED, _FIRST_PASS, _LATER_PASSES = 1e-4, 1e-6, 1e-9, 1e-13
 # They are worked out again until that changes the speed by less than this share over the arc. The
 # next change would be a thousand times less.
 _STALE, _MAX_PASSES = 1e-8, 5
 # The field's highest degree turns through at most this many radians in an arc, which leaves four
 # nodes to a wave. Shorter waves could pass between the nodes, and so escape the test of the series.
 _WIDEST_PHASE, _SPARE = math.tau * NODES / 4, 0.95
+# Degrees that the height has weakened by more e-folds pull by under 4e-9 m/s², and do not count.
+_FELT_FOLDS = 8.0
 # Light pressure has corners, where the Sun sets on a face, that no series resolves to round-off.
 # This leaves about 1e-11 m/s² of it out, which is a ten-thousandth.
 _TOLERANCE_WITH_FORCES = 1e-11
@@ -170,7 +172,7 @@ def _longest_step(states: Array) -> float:
     """The longest in which the nodes follow the field, where it is roughest along some states."""
     lowest = states[:, states[RADIUS].argmin()]
     turning = norm(lowest[MOMENTUM]) / lowest[RADIUS] ** 2
-    return float(_WIDEST_PHASE / (degree_at(lowest[RADIUS]) * turning))
+    return float(_WIDEST_PHASE / (degree_at(lowest[RADIUS], _FELT_FOLDS) * turning))
 
 
 def _typical_speed(conditions: Conditions, state: Array) -> float:

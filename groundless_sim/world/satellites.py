@@ -27,7 +27,7 @@ from groundless_sim.world.streams import Purpose, stream
 from groundless_sim.world.vectors import dot, norm
 from groundless_sim.world.worldline import OfTime, Piece, Worldline, sampled
 from protocol.errors import InputError
-from protocol.files.constellation import StateVector, apsides_of, own_settings
+from protocol.files.constellation import StateVector, apsides_of
 from protocol.readings import to_reading
 
 # One float holds all that a clock has gained or lost. Up to this many times the noise, its
@@ -189,7 +189,7 @@ def _walk(scenario: Scenario, seed: int, satellite: int) -> Wander | None:
     """None for an ideal clock."""
     floor = scenario.truth.clock_floor
     if floor is None:
-        floor = own_settings(scenario.clocks, scenario.satellites[satellite]).floor
+        floor = scenario.told_clocks(satellite).floor
     is_real = floor or scenario.true_clock_noise(satellite)
     return _wander(scenario, seed, satellite, floor) if is_real else None
 

@@ -99,7 +99,7 @@ def test_a_storm_a_gap_a_jump_and_a_receivers_rough_clock_are_no_faults_of_a_low
     world, notes = world_of(true, earlier, later)
     assert world.scenario.faults == ()
     assert miss(world, true) < 0.05
-    assert any(note.startswith("there is no clock for L01 that can be flown") for note in notes)
+    assert any(note.startswith("the clock of L01 keeps stepping") for note in notes)
 
 
 def test_a_low_orbiters_manoeuvre_is_flown_as_a_fault():

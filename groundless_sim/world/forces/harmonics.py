@@ -23,10 +23,10 @@ _TABLE_UNIT = 1e-15
 _POINTS_AT_ONCE = 64
 
 
-def degree_at(radius: float) -> int:
-    """20 from 12,000 km out, 73 at a height of 1,200 km, and all 120 under 700 km."""
-    folds = max(math.log(radius / EARTH_RADIUS), _FOLDS / _FULL_DEGREE)
-    return max(_LEAST_DEGREE, round(_FOLDS / folds))
+def degree_at(radius: float, folds: float = _FOLDS) -> int:
+    """As flown: 20 from 12,000 km out, 73 at a height of 1,200 km, and all 120 under 700 km."""
+    each_degree = max(math.log(radius / EARTH_RADIUS), folds / _FULL_DEGREE)
+    return max(_LEAST_DEGREE, round(folds / each_degree))
 
 
 def harmonics(scene: Scene, position: Array) -> Array:
@@ -80,11 +80,12 @@ def _pull(position: Array, degree: int) -> Array:
 
 def _polynomials(z: Array, ratio: Array, size: int) -> Array:
     """ratioⁿ·Aₙₘ(z) over its scale, by degree, order and point."""
-    factors, table = _recurrence()[0], np.zeros((size, size, len(z)))
+    table: Array = _recurrence()[0][:size, :size] * z
     table[np.diag_indices(size)] = 1
-    table[1, 0] = factors[1, 0] * z
     for n in range(2, size):
-        table[n, :n] = factors[n, :n] @ z[None] * table[n - 1, :n] - table[n - 2, :n]
+        row = table[n, :n]
+        row *= table[n - 1, :n]
+        row -= table[n - 2, :n]
     table *= np.vander(ratio, size, increasing=True).T[:, None]
     return table
 
