@@ -147,8 +147,8 @@ class _Findings(NamedTuple):
 
     def _clocks(self) -> Iterator[str]:
         for name in self.rough:
-            steps = "keeps stepping, as a receiver's estimated one does"
-            yield f"the clock of {name} {steps}: simulated, as [clocks] says"
+            ailment = "keeps stepping, as a receiver's estimated one does"
+            yield f"the clock of {name} {ailment}: simulated, as [clocks] says"
         if without := [name for name in self.tracks if name not in {*self.clocks, *self.rough}]:
             who = ", ".join(without) if self.clocks or self.rough else "any satellite"
             yield f"there is no clock for {who}: simulated, as [clocks] says"
