@@ -7,7 +7,7 @@ from decimal import Decimal
 from groundless_sim.campaign.dice import Dice, rounded
 from groundless_sim.campaign.regimes import Regime
 from groundless_sim.formats.scenario import rough_orbital_period
-from protocol.files.constellation import TILT_KEYS, Elements, StateVector
+from protocol.files.constellation import FLIGHT, TILT_KEYS, Elements, StateVector
 
 _MAX_ECCENTRICITY = 0.3
 # At mid-flight the satellites lie within this many degrees, so that eclipses are in the minority.
@@ -15,6 +15,9 @@ _SPREAD_DEG = 150
 _PAPER_SHARE = 0.8  # The paper's three satellites have the least redundancy, and so test most.
 _EARTH_ROTATION = 7.292115e-5
 _REAL_ECCENTRICITY = 0.02
+_LOW_ECCENTRICITY, _HIGHEST_LOW_RADIUS = 0.002, 1e7
+_MOST_BENEATH = 6
+_DRAGS = (0.003, 0.03)  # In m²/kg: from a dense body to a flat one with wings.
 _REAL_INCLINATIONS_DEG = (50, 65)
 _REAL_CLOCK_NOISES = (7e-13, 1e-11)  # From a maser to a poor rubidium clock.
 
@@ -24,7 +27,7 @@ def draw_constellation(dice: Dice, regime: Regime, time: float) -> list[Elements
     fewest, most = regime.satellites
     count = int(dice.log_uniform(fewest, most + 1))
     if regime.field.earth:
-        return [*_walker(dice, regime, count)]
+        return [*_walker(dice, regime, count), *_beneath(dice, regime)]
     if regime.field.dimensions == 2 and dice.chance(_PAPER_SHARE):
         count = int(fewest)
     return [_orbit(dice, regime, time, _SPREAD_DEG * dice.between(-0.5, 0.5)) for _ in range(count)]
@@ -68,27 +71,55 @@ def _orbit(dice: Dice, regime: Regime, time: float, angle_deg: float) -> Element
 
 def _walker(dice: Dice, regime: Regime, count: int) -> list[StateVector]:
     """Three to six evenly spaced planes at one height, with the satellites dealt among them."""
-    gm, axis = float(regime.field.gm or 0), dice.log_uniform(*regime.periapses)
+    axis = dice.log_uniform(*regime.periapses)
     tilt = math.radians(dice.between(*_REAL_INCLINATIONS_DEG))
     planes, first_node = dice.one_of(range(3, min(count // 2, 6) + 1)), dice.between(0, math.tau)
     states = []
     for index in range(count):
         node = first_node + math.tau * (index % planes) / planes
         angle = math.tau * index / count + dice.between(-0.1, 0.1)
-        # A change of speed by e/2 upwards or forwards gives an eccentricity of about e.
-        up, forwards, _ = dice.direction(2)
-        speed, change = math.sqrt(gm / axis), dice.log_uniform(1e-4, _REAL_ECCENTRICITY) / 2
-        outward, ahead = _along(tilt, node, angle), _along(tilt, node, angle + math.pi / 2)
-        x, y, z = (float(rounded(axis * part)) for part in outward)
-        vx, vy, vz = (
-            float(rounded(speed * (change * up * a + (1 + change * forwards) * b)))
-            for a, b in zip(outward, ahead, strict=True)
-        )
-        clock, rate = rounded(dice.between(-1e-3, 1e-3)), rounded(dice.between(-1e-11, 1e-11))
-        noise = rounded(dice.log_uniform(*_REAL_CLOCK_NOISES))
-        name = f"E{index + 1:02d}"
-        states.append(StateVector(name, (x, y, z), (vx, vy, vz), clock, float(rate), float(noise)))
+        states.append(_state(dice, regime, index + 1, axis, (tilt, node, angle)))
     return states
+
+
+def _beneath(dice: Dice, regime: Regime) -> list[StateVector]:
+    """Each at its own height and in its own plane, from equatorial to past polar."""
+    if not regime.beneath:
+        return []
+    states = []
+    for index in range(dice.one_of(range(1, _MOST_BENEATH + 1))):
+        plane = (
+            dice.between(0, 0.55 * math.pi),
+            dice.between(0, math.tau),
+            dice.between(0, math.tau),
+        )
+        state = _state(dice, regime, index + 1, dice.log_uniform(*regime.beneath), plane)
+        states.append(replace(state, antenna_axis=(0.0, 0.0, -1.0)))
+    return states
+
+
+def _state(
+    dice: Dice, regime: Regime, number: int, radius: float, angles: tuple[float, float, float]
+) -> StateVector:
+    """`angles` are the tilt, the node, and its own from that node."""
+    (tilt, node, angle), is_low = angles, radius < _HIGHEST_LOW_RADIUS
+    # A change of speed by e/2 upwards or forwards gives an eccentricity of about e.
+    up, forwards, _ = dice.direction(2)
+    speed = math.sqrt(float(regime.field.gm or 0) / radius)
+    change = dice.log_uniform(1e-4, _LOW_ECCENTRICITY if is_low else _REAL_ECCENTRICITY) / 2
+    outward, ahead = _along(tilt, node, angle), _along(tilt, node, angle + math.pi / 2)
+    x, y, z = (float(rounded(radius * part)) for part in outward)
+    vx, vy, vz = (
+        float(rounded(speed * (change * up * a + (1 + change * forwards) * b)))
+        for a, b in zip(outward, ahead, strict=True)
+    )
+    clock, rate = rounded(dice.between(-1e-3, 1e-3)), rounded(dice.between(-1e-11, 1e-11))
+    noise = rounded(dice.log_uniform(*_REAL_CLOCK_NOISES))
+    name = f"{'L' if is_low else 'E'}{number:02d}"
+    state = StateVector(name, (x, y, z), (vx, vy, vz), clock, float(rate), float(noise))
+    if is_low:
+        return replace(state, attitude=FLIGHT, drag=float(rounded(dice.log_uniform(*_DRAGS))))
+    return state
 
 
 def _along(tilt: float, node: float, angle: float) -> tuple[float, float, float]:

@@ -10,6 +10,7 @@ from datetime import datetime, timedelta
 from groundless_sim.campaign.constellations import draw_constellation, draw_user
 from groundless_sim.campaign.dice import Dice, rounded
 from groundless_sim.campaign.faults import (
+    EARTHLY,
     FEWEST_WITH_A_LIAR,
     LIES,
     SPATIAL,
@@ -18,9 +19,12 @@ from groundless_sim.campaign.faults import (
     FaultDraw,
     is_above_stated,
 )
+from groundless_sim.campaign.radios import Radios, draw_radios
 from groundless_sim.campaign.regimes import (
     BLACK_HOLE,
     EARTH,
+    LAYERS,
+    LOW,
     PLANE,
     REAL,
     REAL_EARTH,
@@ -29,15 +33,15 @@ from groundless_sim.campaign.regimes import (
     Regime,
 )
 from groundless_sim.formats.scenario import Scenario, scenario_from
-from groundless_sim.formats.scenario_faults import fault_text
+from groundless_sim.formats.scenario_faults import SEND_DELAY, STORM, Fault, fault_text
 from groundless_sim.world.forces.sky import GM_EARTH
-from groundless_sim.world.judge import TIME_TO_ALERT, TIME_TO_ALERT_OF_LARGE_PUSH
+from groundless_sim.world.judge import SLOW_TO_SHOW, TIME_TO_ALERT, TIME_TO_ALERT_OF_LARGE_PUSH
 from protocol.files.constellation import (
     Earth,
     StateVector,
     earth_field,
     field_text,
-    satellites_text,
+    satellite_values,
 )
 from protocol.files.settings import GuessSettings
 from protocol.files.toml import parse_toml
@@ -48,7 +52,7 @@ _LOOKBACK_PERIODS = 235
 # Five years for which the simulator has the Earth's measured rotation.
 _FIRST_EPOCH, _EPOCH_HOURS = datetime(2020, 1, 1), 5 * 365 * 24
 _OFFSET_SHARE, _CENTRE_OFFSETS = 0.1, (1.0, 300.0)
-_REAL_DELAY = 1e-9
+_LOW_SHARE, _LAYERS_SHARE = 0.15, 0.25
 _REAL_GUESS = GuessSettings(position=1.0, velocity=1e-4, clock=3e-9, clock_rate=1e-13)
 
 
@@ -56,7 +60,8 @@ def trial_of(design: Design, seed: int) -> str:
     """The trials take turns, so that even a small campaign has them all."""
     if design.two_faults and seed % 3 == 0:
         return TWO_FAULTS
-    left_out = (TWO_FAULTS, *SPATIAL) if design.world == PLANE else (TWO_FAULTS,)
+    unsuited = {PLANE: (*SPATIAL, *EARTHLY), REAL_EARTH: ()}.get(design.world, EARTHLY)
+    left_out = (TWO_FAULTS, *unsuited)
     others = [trial for trial in TRIALS if trial not in left_out]
     return others[seed % len(others)]
 
@@ -67,43 +72,58 @@ def draw_scenario(design: Design, seed: int) -> Scenario:
 
 def draw_text(design: Design, seed: int) -> str:
     dice = Dice(f"{design.world} {seed}")
-    regime = _regime(dice, design.world)
-    if (trial := trial_of(design, seed)) in LIES:
-        regime = replace(regime, satellites=(FEWEST_WITH_A_LIAR, regime.satellites[1]))
+    regime = _regime(dice, design.world, trial := trial_of(design, seed))
+    if trial in LIES:
+        fewest, most = regime.satellites
+        regime = replace(regime, satellites=(max(fewest, FEWEST_WITH_A_LIAR), most))
     period = round(dice.between(*regime.periods))
     lookback = _LOOKBACK_PERIODS * period
     orbits = draw_constellation(dice, regime, lookback / 2)
     user = draw_user(dice, regime, lookback / 2)
     faults = FaultDraw(dice, regime, len(orbits), period, lookback).of_trial(trial)
     calm = max((f.end if math.isfinite(f.end) else lookback for f in faults), default=lookback)
-    real = regime.field.earth is not None
-    limits = {f"max_{kind}": regime.stated[kind] for kind in ("push", "clock_step", "clock_rate")}
-    # A satellite that hears nothing cannot see a fault, and its bound allows only for those limits.
-    large = {f.kind for f in faults if is_above_stated(regime, f) and not f.announced}
-    if real and large and large <= {"push", "impulse"}:
-        limits["max_unheard"] = (TIME_TO_ALERT_OF_LARGE_PUSH - 1) * period
-    elif large:
-        limits["max_unheard"] = TIME_TO_ALERT * period
-    guess, offset = _REAL_GUESS, _centre_offset(seed) if real else None
+    duration, real = math.ceil(calm + regime.aftermath), regime.field.earth is not None
+    limits = _limits(regime, faults, period, duration)
+    states = [each for each in orbits if isinstance(each, StateVector)]
+    # Nothing could ever show the send delay of one that only listens.
+    must_send = [f.who[0] for f in faults if f.kind == SEND_DELAY]
+    radios = (
+        draw_radios(dice, regime.noise, states, must_send)
+        if real
+        else Radios({}, {}, [satellite_values(each) for each in orbits])
+    )
+    guess, offset = _REAL_GUESS, _centre_offset(seed) if regime.name == REAL.name else None
     if offset:
-        lowest = min(math.hypot(*each.position) for each in orbits if isinstance(each, StateVector))
+        lowest = min(math.hypot(*each.position) for each in states)
         limits["max_shared_force"] = float(rounded(GM_EARTH * offset / lowest**3))
         guess = replace(guess, position=offset)
-    links = {"period": period, "noise": regime.noise, "delay": _REAL_DELAY if real else None}
     tables = (
         table_text("", {"name": f"flight {seed}", "description": regime.name}),
-        table_text("[flight]", {"seed": seed, "duration": math.ceil(calm + regime.aftermath)}),
+        table_text("[flight]", {"seed": seed, "duration": duration}),
         field_text(regime.field),
-        table_text("[links]", links),
+        table_text("[links]", {"period": period, "noise": regime.noise} | radios.links),
         table_text("[guess]", asdict(guess)) if real else "",
-        table_text("[truth]", {"centre_offset": offset}) if offset else "",
+        table_text("[truth]", {"centre_offset": offset} | radios.truth)
+        if offset or radios.truth
+        else "",
         table_text("[fit]", {"lookback": lookback}),
         table_text("[integrity]", limits),
-        satellites_text(dict(enumerate(orbits))),
+        *(table_text("[[satellite]]", each) for each in radios.satellites),
         table_text("[user]", user),
         *map(fault_text, faults),
     )
     return "\n".join(filter(None, tables))
+
+
+def _limits(regime: Regime, faults: list[Fault], period: int, duration: int) -> dict[str, float]:
+    limits = {f"max_{kind}": regime.stated[kind] for kind in ("push", "clock_step", "clock_rate")}
+    # A satellite that hears nothing cannot see a fault, and its bound allows only for those limits.
+    large = {f.kind for f in faults if is_above_stated(regime, f, duration) and not f.announced}
+    if regime.field.earth and large and large <= set(SLOW_TO_SHOW):
+        limits["max_unheard"] = (TIME_TO_ALERT_OF_LARGE_PUSH - 1) * period
+    elif large:
+        limits["max_unheard"] = TIME_TO_ALERT * period
+    return limits
 
 
 def _centre_offset(seed: int) -> float | None:
@@ -112,10 +132,14 @@ def _centre_offset(seed: int) -> float | None:
     return round(dice.log_uniform(*_CENTRE_OFFSETS), 1) if dice.chance(_OFFSET_SHARE) else None
 
 
-def _regime(dice: Dice, world: str) -> Regime:
+def _regime(dice: Dice, world: str, trial: str) -> Regime:
     if world == PLANE:
         return BLACK_HOLE if dice.chance(_BLACK_HOLE_SHARE) else EARTH
     if world == REAL_EARTH:
         epoch = _FIRST_EPOCH + timedelta(hours=dice.one_of(range(_EPOCH_HOURS)))
-        return replace(REAL, field=earth_field(Earth(epoch)))
+        share = dice.between(0, _LOW_SHARE + _LAYERS_SHARE if trial == STORM else 1)
+        regime = (
+            LOW if share < _LOW_SHARE else LAYERS if share < _LOW_SHARE + _LAYERS_SHARE else REAL
+        )
+        return replace(regime, field=earth_field(Earth(epoch)))
     return REGIMES[world]

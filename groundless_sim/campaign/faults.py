@@ -6,7 +6,15 @@ from dataclasses import dataclass, replace
 
 from groundless_sim.campaign.dice import Dice, rounded
 from groundless_sim.campaign.regimes import Range, Regime
-from groundless_sim.formats.scenario_faults import DATUM_FORMS, Fault
+from groundless_sim.formats.scenario_faults import (
+    ANTENNA,
+    DATUM_FORMS,
+    MAX_AP,
+    RECEIVE_DELAY,
+    SEND_DELAY,
+    STORM,
+    Fault,
+)
 from protocol.readings import MAX_SECONDS
 
 # Each trial's kind of fault, and the signal periods that it may last: None for ever.
@@ -32,8 +40,20 @@ LIES: Mapping[str, tuple[str, Range | None]] = {
     "false datum": ("false_datum", None),
 }
 SPATIAL = {ANNOUNCED: ONE_FAULT["burn"], **LIES}
+# These are drawn round the real Earth only, and a storm only where there are low orbits.
+_RUNAWAYS: Mapping[str, tuple[str, Range | None]] = {
+    "send runaway": (SEND_DELAY, None),
+    "receive runaway": (RECEIVE_DELAY, None),
+}
+_OF_RADIOS = {
+    "send jump": (SEND_DELAY, None),
+    "receive jump": (RECEIVE_DELAY, None),
+    **_RUNAWAYS,
+    "antenna": (ANTENNA, None),
+}
+EARTHLY = (*_OF_RADIOS, STORM)
 NO_FAULT, TWO_FAULTS = "none", "two faults"
-TRIALS = (NO_FAULT, *ONE_FAULT, *SPATIAL, TWO_FAULTS)
+TRIALS = (NO_FAULT, *ONE_FAULT, *SPATIAL, *EARTHLY, TWO_FAULTS)
 
 # Two faults that are alike in all but their satellite are the hardest to tell from one.
 _TWIN_SHARE = 0.25
@@ -42,6 +62,8 @@ _EARLIEST_PERIODS = 0.1
 # The simulator's limits: on a clock's faults, and on a stamp, which must still be a reading.
 _CLOCK_SHIFT_OF_NOISE, _CLOCK_SHIFT_PERIODS, _CLOCK_RATE = 2e15, 1e6, 0.5
 _STAMP_ERROR = MAX_SECONDS / 10
+_RADIO_DELAY, _ANTENNA_SHIFT = 1e-3, 100.0
+_WEAKEST_STORM = 50
 
 
 @dataclass(frozen=True)
@@ -55,10 +77,15 @@ class FaultDraw:
     horizon: float
 
     def of_trial(self, trial: str) -> list[Fault]:
+        if trial == STORM:
+            ap = round(self.dice.between(_WEAKEST_STORM, MAX_AP))
+            return [Fault(STORM, round(self._onset()), size=ap)]
         if trial != TWO_FAULTS:
             return [] if trial == NO_FAULT else [self._fault(trial, self._onset())]
         # The second begins while the first holds, or within two periods, on another satellite.
         trials = [name for name, (kind, _) in ONE_FAULT.items() if kind != "field"]
+        if self.regime.field.earth:
+            trials += _OF_RADIOS
         first = self._fault(self.dice.one_of(trials), self._onset(), share=0.5)
         latest = max(min(first.end, self.horizon), first.start + 2 * self.period)
         onset = self.dice.between(first.start, latest)
@@ -76,7 +103,7 @@ class FaultDraw:
 
     def _fault(self, trial: str, onset: float, share: float = 1) -> Fault:
         """`share` is how much of the simulator's limit this fault may use."""
-        dice, (kind, lasts) = self.dice, {**ONE_FAULT, **SPATIAL}[trial]
+        dice, (kind, lasts) = self.dice, {**ONE_FAULT, **SPATIAL, **_OF_RADIOS}[trial]
         start = round(8 * onset) / 8  # Exact in binary, so the end reads back as it was.
         end = start + round(dice.between(*lasts) * self.period) if lasts else math.inf
         span = (end if lasts else self._latest_end) - start
@@ -86,7 +113,7 @@ class FaultDraw:
             size * part for part in dice.direction(self.regime.field.dimensions)
         )
         satellite = dice.one_of(range(self.satellites))
-        return Fault(
+        fault = Fault(
             kind,
             start,
             end,
@@ -101,6 +128,9 @@ class FaultDraw:
             announced=trial == ANNOUNCED,
             form=dice.one_of(DATUM_FORMS) if kind == "false_datum" else Fault.form,
         )
+        if trial in _RUNAWAYS:
+            return replace(fault, size=0.0, rate=float(rounded(fault.size / span)))
+        return replace(fault, offset=fault.vector) if kind == ANTENNA else fault
 
     @property
     def _latest_end(self) -> float:
@@ -116,12 +146,18 @@ class FaultDraw:
             "clock_step": shift,
             "clock_rate": min(shift / span, _CLOCK_RATE),
             "field": regime.largest_field_change,
+            SEND_DELAY: _RADIO_DELAY,
+            RECEIVE_DELAY: _RADIO_DELAY,
+            ANTENNA: _ANTENNA_SHIFT,
         }.get(kind, _STAMP_ERROR)
 
     def _other_than(self, satellite: int | None) -> int:
         return self.dice.one_of([each for each in range(self.satellites) if each != satellite])
 
 
-def is_above_stated(regime: Regime, fault: Fault) -> bool:
-    size = math.hypot(*fault.vector) if fault.kind in ("push", "impulse") else abs(fault.size)
+def is_above_stated(regime: Regime, fault: Fault, duration: float) -> bool:
+    size = (
+        math.hypot(*fault.vector) if fault.kind in ("push", "impulse", ANTENNA) else abs(fault.size)
+    )
+    size += abs(fault.rate) * (duration - fault.start)
     return size > regime.stated.get(fault.kind, math.inf)

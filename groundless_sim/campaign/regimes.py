@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import NamedTuple
 
+from groundless_sim.formats.scenario_faults import ANTENNA, RECEIVE_DELAY, SEND_DELAY
 from protocol.files.constellation import Field
 
 Range = tuple[float, float]
@@ -31,6 +32,7 @@ class Regime:
     By the scenario's kind of fault, `faintest` is a size below the noise, and `stated` the largest
     that the satellites are told to allow for. `hardest_kick` and `largest_field_change` are about
     the most that cannot bring a satellite down, which the simulator would refuse to fly.
+    `beneath` holds the radii of a few more satellites, which fly under the others.
     """
 
     name: str
@@ -45,6 +47,7 @@ class Regime:
     stated: Mapping[str, float]
     hardest_kick: float
     largest_field_change: float
+    beneath: Range | None = None
 
     @property
     def in_si(self) -> bool:
@@ -102,8 +105,36 @@ REAL = replace(
     periods=(30, 30),
     periapses=(2.5e7, 3e7),
     satellites=(6, 24),
-    faintest={"push": 1e-10, "impulse": 1e-7, "clock_rate": 1e-15, "field": 1e-10},
-    stated={**EARTH.stated, "push": 2e-4, "impulse": 6e-3},
+    faintest={"push": 1e-10, "impulse": 1e-7, "clock_rate": 1e-15, "field": 1e-10, ANTENNA: 3e-3},
+    stated={
+        **EARTH.stated,
+        "push": 2e-4,
+        "impulse": 6e-3,
+        SEND_DELAY: 1e-6,
+        RECEIVE_DELAY: 1e-6,
+        ANTENNA: 10,
+    },
     hardest_kick=200,
 )
-REGIMES = {each.name: each for each in (EARTH, BLACK_HOLE, TILTED_EARTH, TILTED_BLACK_HOLE, REAL)}
+# Fewer satellites than this, or lower ones, would often see no other.
+LOW = replace(
+    REAL,
+    name="real-low",
+    title="Low orbits",
+    periapses=(7.3e6, 7.9e6),
+    satellites=(24, 32),
+    hardest_kick=10,
+    largest_field_change=1e-3,
+)
+LAYERS = replace(
+    LOW,
+    name="real-layers",
+    title="Low orbits under high ones",
+    periapses=REAL.periapses,
+    satellites=(8, 18),
+    beneath=(6.73e6, 7.9e6),
+)
+REGIMES = {
+    each.name: each
+    for each in (EARTH, BLACK_HOLE, TILTED_EARTH, TILTED_BLACK_HOLE, REAL, LOW, LAYERS)
+}

@@ -6,11 +6,13 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 
-from groundless_sim.campaign.regimes import Design
+from groundless_sim.campaign.regimes import REAL_EARTH, Design
 from groundless_sim.campaign.score import Score
 from protocol.errors import InputError, warn
 
-CAMPAIGN_VERSION = 2
+CAMPAIGN_VERSION = 3
+# Only the real Earth's draws have changed since this one.
+_VERSION_OF_SPHERES = 2
 SCORES_NAME = "flights.jsonl"
 
 
@@ -28,7 +30,8 @@ def read_scores(folder: Path, design: Design) -> Iterator[Score]:
                 if score.seed not in seen:
                     seen.add(score.seed)
                     yield score
-    if versions - {CAMPAIGN_VERSION}:
+    drawn_since = CAMPAIGN_VERSION if design.world == REAL_EARTH else _VERSION_OF_SPHERES
+    if any(version < drawn_since for version in versions):
         cause = "holds flights of an earlier release, which count, but --show no longer draws them"
         warn(InputError(path, None, cause))
 

@@ -21,7 +21,7 @@ from groundless_sim.formats.scenario_hearing import (
     Hearing,
     read_hearing,
 )
-from groundless_sim.formats.scenario_truth import Truth, read_truth
+from groundless_sim.formats.scenario_truth import PAIR_KEYS, Truth, read_truth
 from groundless_sim.formats.scenario_users import Circle, Radio, User, read_users, usual_radio
 from protocol.errors import InputError
 from protocol.files.config import (
@@ -202,7 +202,9 @@ def scenario_from(root: Section) -> Scenario:
         raise root.error("satellite", f"a flight needs at least {MIN_SATELLITES} satellites")
     period, noise, lookback = _default_settings(field, satellites)
     links_table = _with_defaults(root.table("links"), period=period, noise=noise)
-    links = read_link_settings(links_table, more_keys=("images", "contacts", *HEARING_LINK_KEYS))
+    links = read_link_settings(
+        links_table, more_keys=("images", "contacts", *HEARING_LINK_KEYS, *PAIR_KEYS)
+    )
     fit = read_fit_settings(_with_defaults(root.table("fit"), lookback=lookback))
     flight = root.table("flight").only("start", "duration", "seed")
     onboard = root.table("onboard").only("withhold", "guess_error")

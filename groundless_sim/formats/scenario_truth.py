@@ -13,8 +13,9 @@ from protocol.readings import MAX_SECONDS
 
 _AIR_KEYS = ("drag_error", "solar_flux", "ap")
 _EARTH_KEYS = ("orbits", "centre_offset", *_AIR_KEYS, *RADIO_KEYS)
-_PAIR_KEYS = ("pair_bias", "biased_pairs", "pair_bias_duration")
-_KEYS = ("link_noise", "link_delay", "clock_noise", "clock_floor", "noise_freedom", *_PAIR_KEYS)
+# These are in [links], since they replace nothing there. No satellite is told of them.
+PAIR_KEYS = ("pair_bias", "biased_pairs", "pair_bias_duration")
+_KEYS = ("link_noise", "link_delay", "clock_noise", "clock_floor", "noise_freedom")
 _LEAST_FLUX, _MOST_FLUX = 60, 400
 _MAX_CLOCK_NOISE = 1e-3
 _MAX_CENTRE_OFFSET = 1e4
@@ -62,8 +63,9 @@ def read_truth(root: Section, body: Field) -> Truth:
     offset = section.real("centre_offset", 0.0, at_least=0, below=_MAX_CENTRE_OFFSET)
     if offset and files:
         raise section.error("centre_offset", "cannot move orbits that are given by files")
-    if "pair_bias" not in section and (idle := [key for key in _PAIR_KEYS if key in section]):
-        raise section.error(idle[0], "needs pair_bias, the σ of the bias")
+    links = root.table("links")
+    if "pair_bias" not in links and (idle := [key for key in PAIR_KEYS if key in links]):
+        raise links.error(idle[0], "needs pair_bias, the σ of the bias")
     of_radios = {key: value for key, value in section.values.items() if key in RADIO_KEYS}
     return Truth(
         link_noise=section.real("link_noise", None, at_least=0, below=MAX_SECONDS),
@@ -84,7 +86,7 @@ def read_truth(root: Section, body: Field) -> Truth:
         ap=section.real("ap", Truth.ap, at_least=0, at_most=MAX_AP),
         radios=read_link_changes(Section(section.source, of_radios, section.name)),
         noise_freedom=section.real("noise_freedom", None, above=2, at_most=1000),
-        pair_bias=section.real("pair_bias", 0.0, at_least=0, below=MAX_SECONDS),
-        biased_pairs=section.real("biased_pairs", Truth.biased_pairs, at_least=0, at_most=1),
-        pair_bias_duration=section.real("pair_bias_duration", math.inf, at_least=1),
+        pair_bias=links.real("pair_bias", 0.0, at_least=0, below=MAX_SECONDS),
+        biased_pairs=links.real("biased_pairs", Truth.biased_pairs, at_least=0, at_most=1),
+        pair_bias_duration=links.real("pair_bias_duration", math.inf, at_least=1),
     )

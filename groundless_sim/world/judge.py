@@ -34,7 +34,7 @@ TIME_TO_ALERT = 2
 TIME_TO_ALERT_OF_LARGE_PUSH = 5
 # An antenna's shift is seen in the same way. A send delay shows only in others' stamps, which must
 # be relayed back. So past their limits these have as long.
-_SLOW_TO_SHOW = ("push", "impulse", ANTENNA, SEND_DELAY)
+SLOW_TO_SHOW = ("push", "impulse", ANTENNA, SEND_DELAY)
 
 _FORECAST_PERIODS = 3
 
@@ -272,5 +272,5 @@ def _within_cone(nadir: Array, cone: float, miss: Array) -> Array:
 
 
 def time_to_alert(scenario: Scenario, fault: Fault) -> float:
-    slow = scenario.field.earth and fault.kind in _SLOW_TO_SHOW and excess(scenario, fault)
+    slow = scenario.field.earth and fault.kind in SLOW_TO_SHOW and excess(scenario, fault)
     return (TIME_TO_ALERT_OF_LARGE_PUSH if slow else TIME_TO_ALERT) * scenario.period

@@ -15,18 +15,14 @@ from groundless_sim.formats.scenario_faults import (
     SEND_DELAY,
     Fault,
 )
+from protocol.files.settings import RADIO_KEYS
 
 _EARTH_PUSH, _SI_PUSH, _PUSH_OF_GRAVITY = 2e-4, 1e-2, 0.02
 _STEP_OF_RADIUS = 1e-5
+_LOW_ORBIT, _LOW_STEP = 12e6, 1e-6
 _CLOCK_RATE = 1e-9
 _FIELD_CHANGE = 1e-2
-_ANTENNA_SHIFT = 10.0
-# A bound allows for a radio's fault only where it is told of such an error, by one of these keys.
-_TOLD_BY = {
-    SEND_DELAY: ("send_delay", "delay_drift"),
-    RECEIVE_DELAY: ("delay", "delay_drift"),
-    ANTENNA: ("antenna_error",),
-}
+_DELAY_STEP, _ANTENNA_SHIFT = 1e-6, 10.0
 
 
 class Excess(NamedTuple):
@@ -50,11 +46,8 @@ def excess(scenario: Scenario, fault: Fault) -> str | None:
     """
     if not (found := _limit(scenario, fault.kind)):
         return None
-    if fault.kind in OF_RADIOS:
-        told, keys = scenario.told_links(fault.who[0]), _TOLD_BY[fault.kind]
-        if not any(getattr(told, key) for key in keys):
-            untold = " or ".join(f"links.{key}" for key in keys)
-            return f"{fault.describe(scenario.in_si)}, which no bound allows for without {untold}"
+    if fault.kind in OF_RADIOS and (key := _untold(scenario, fault)):
+        return f"{fault.describe(scenario.in_si)}, which no bound allows for without links.{key}"
     key, limit = found
     run = fault.rate * (min(fault.end, scenario.duration) - fault.start)
     size = math.hypot(max(abs(fault.size), abs(fault.size + run)), *fault.vector, *fault.offset)
@@ -66,20 +59,34 @@ def excess(scenario: Scenario, fault: Fault) -> str | None:
     return f"{fault.describe(scenario.in_si)}, which {verb} above {key} ({stated})"
 
 
+def _untold(scenario: Scenario, fault: Fault) -> str | None:
+    """A bound allows for a radio's fault only if told of such errors. This key would tell it."""
+    told = scenario.told_links(fault.who[0])
+    if fault.kind == ANTENNA:
+        return None if told.antenna_error else "antenna_error"
+    if not any(getattr(told, key) for key in RADIO_KEYS):
+        return "send_delay" if fault.kind == SEND_DELAY else "delay_drift"
+    return "delay" if fault.kind == RECEIVE_DELAY and not told.delay else None
+
+
 def _limit(scenario: Scenario, kind: str) -> tuple[str, float] | None:
     if kind == ANTENNA:
         return "the limit of a shift", _ANTENNA_SHIFT
-    if kind in (SEND_DELAY, RECEIVE_DELAY):
-        kind = "clock_step"
     field, orbits = scenario.field, scenario.satellites.values()
     c, radius = float(field.c), sum(mean_radius(field, orbit) for orbit in orbits) / len(orbits)
     push = _PUSH_OF_GRAVITY * (field.float_alpha or 0) * c**2 / (2 * radius**2)
     if scenario.in_si:
         push = _EARTH_PUSH if field.earth else _SI_PUSH
+    step = _STEP_OF_RADIUS * radius / c
+    if field.earth:
+        highest = max(mean_radius(field, orbit) for orbit in orbits)
+        step = _LOW_STEP if highest < _LOW_ORBIT else _STEP_OF_RADIUS * highest / c
     defaults = {
         "push": ("max_push", push),
         "impulse": ("max_push", push),
-        "clock_step": ("max_clock_step", _STEP_OF_RADIUS * radius / c),
+        "clock_step": ("max_clock_step", step),
+        SEND_DELAY: ("max_clock_step", _DELAY_STEP),
+        RECEIVE_DELAY: ("max_clock_step", _DELAY_STEP),
         "clock_rate": ("max_clock_rate", _CLOCK_RATE),
         "field": ("max_field_change", _FIELD_CHANGE),
     }

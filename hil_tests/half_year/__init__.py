@@ -1,1 +1,1 @@
-"""`make half-year`: the packaged `galileo` for 180 days, with a few cores flown in full."""
+"""`make half-year`: `galileo` with ideal radios for 180 days, with a few cores flown in full."""

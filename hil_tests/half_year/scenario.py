@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from groundless_sim.formats.scenario import with_ideal_radios
 from groundless_sim.formats.scenario_faults import Fault
 from groundless_sim.scenarios import load
 
@@ -24,7 +25,7 @@ def half_year(days, period):
 
     So their limits shrink as the period grows. Else no error could come near a bound.
     """
-    galileo = load("galileo")
+    galileo = with_ideal_radios(load("galileo"))
     share = galileo.period / period
     limits = replace(
         galileo.integrity,

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -16,12 +17,14 @@ from groundless_sim.campaign.store import read_scores
 from groundless_sim.cli.main import groundless
 from groundless_sim.rig.bench import Bench
 from groundless_sim.rig.flight import fly
+from groundless_sim.rig.stand_in import worth_flying
+from groundless_sim.scenarios import load
 from groundless_sim.world.world import World
 from hil_tests.support.terminal import PATIENCE
 
 # The seeds of a kick, a faint burn, a faint creep that begins early, and a clock step.
 IMPULSE, BURN, CREEP, STEP = range(6007, 6011)
-OFF_CENTRE = 227
+FAULTS = Path(__file__).parents[1] / "data" / "faults"
 
 
 def campaign(folder, seed, flights, *options):
@@ -30,9 +33,8 @@ def campaign(folder, seed, flights, *options):
     return result, {score.seed: score for score in read_scores(folder, Design())}
 
 
-def beginning_of(world, seed, duration, in_full):
-    """The record of that much of a flight with `--two-faults`, and its score."""
-    scenario = draw_scenario(Design(world, two_faults=True), seed)
+def beginning_of(scenario, duration, in_full):
+    """The record of that much of a flight, and its score."""
     record = fly(World(replace(scenario, duration=duration)), Bench(in_full=frozenset(in_full)))
     return record, measure(record, scenario.faults)
 
@@ -74,24 +76,24 @@ def test_without_the_fault_term_the_campaign_finds_misleading_broadcasts(tmp_pat
 
 
 def test_without_the_shared_force_term_a_real_earth_flight_misleads(monkeypatch):
-    design = Design("real-earth", two_faults=True, in_full=1)
-    assert draw_scenario(design, OFF_CENTRE).truth.centre_offset > 10
-    whole = fly_seed(design, OFF_CENTRE)
-    assert (whole.crash, whole.misleading) == ("", 0)
-    assert whole.served > 0.9 * whole.broadcasts
+    scenario = load(FAULTS / "off-centre.toml")
+    flight = scenario, scenario.duration, worth_flying(scenario, 1)
+    _, whole = beginning_of(*flight)
+    assert whole["misleading"] == 0
+    assert whole["served"] > 0.9 * whole["broadcasts"]
     monkeypatch.setattr(watched, "hidden_shift", lambda *_: 0.0)
-    assert fly_seed(design, OFF_CENTRE).misleading > 0
+    assert beginning_of(*flight)[1]["misleading"] > 0
 
 
 @pytest.mark.parametrize(
-    ("seed", "duration", "satellite"),
-    [(284, 1200, 0), (292, 870, 7)],
+    ("name", "duration", "satellite"),
+    [("field-fails-own-links", 1200, 0), ("push-in-a-young-filter", 870, 7)],
     ids=["a field that fails its own links first", "its own push, taken in by a young filter"],
 )
 def test_links_that_fail_narrowly_for_another_cause_name_no_sound_satellite(
-    seed, duration, satellite
+    name, duration, satellite
 ):
-    _, score = beginning_of("real-earth", seed, duration, {0, satellite})
+    _, score = beginning_of(load(FAULTS / f"{name}.toml"), duration, {0, satellite})
     assert score["alert"] is not None
     assert not score["wrong_suspect"]
 
@@ -102,7 +104,7 @@ def test_a_satellite_that_keeps_the_old_frame_while_two_others_restart_is_no_lia
 
 
 def test_a_push_that_passes_the_gate_and_fails_chi2_makes_no_sound_satellite_start_over():
-    record, _ = beginning_of("real-earth", 288, 1600, {0})
+    record, _ = beginning_of(load(FAULTS / "push-past-the-gate.toml"), 1600, {0})
     assert [each["detail"] for each in record.story.events if each["name"] == "left-out"] == [
         "satellite 1"
     ]
@@ -110,7 +112,9 @@ def test_a_push_that_passes_the_gate_and_fails_chi2_makes_no_sound_satellite_sta
 
 
 def test_a_clock_whose_rate_is_wrong_from_the_start_keeps_only_its_own_satellite_out():
-    record, score = beginning_of("tilted", 226, 1500, {0, 3})
+    record, score = beginning_of(
+        draw_scenario(Design("tilted", two_faults=True), 226), 1500, {0, 3}
+    )
     assert not score["misleading"]
     assert set(record.of(0)["reason"][-10:]) == {""}
     assert set(record.of(3)["reason"]) == {"acquiring"}

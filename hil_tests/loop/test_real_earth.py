@@ -1,7 +1,6 @@
 """One satellite's core round the real Earth, fed the simulator's links and held to its truth."""
 
 import itertools
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -10,6 +9,7 @@ import pytest
 from firmware_py.integrity import assumptions, monitor, onsets, worst_case
 from firmware_py.onboard.core import Onboard
 from groundless_sim.formats.scenario_faults import Fault
+from groundless_sim.formats.scenario_truth import Truth
 from groundless_sim.rig.bench import Bench
 from groundless_sim.rig.flight import Flight, fly
 from groundless_sim.scenarios import load
@@ -28,7 +28,7 @@ RELINEARISED = 3900.0  # By then the filter has been, once.
 
 
 def eight(*faults, duration=ONSET + HALF_HOUR, truth=None, **changes):
-    truth = replace(load("galileo").truth, **truth or {})
+    truth = Truth(**truth or {})
     settings = {"satellites": EIGHT, "duration": duration, "user": None, "truth": truth}
     return real_earth(*faults, **settings | changes)
 

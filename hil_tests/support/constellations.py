@@ -8,6 +8,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from firmware_py.onboard.core import Onboard
+from groundless_sim.formats.scenario import with_ideal_radios
 from groundless_sim.scenarios import load
 from groundless_sim.world.judge import Judge
 from hil_tests.support.scenarios import altered, orbits
@@ -34,7 +35,7 @@ def at_black_hole(rng, count, dimensions=2):
 
 def round_the_real_earth(rng, count):
     """Six hours of some of a packaged constellation's satellites, at any time of five years."""
-    whole = load(str(rng.choice(["galileo", "gps"])))
+    whole = with_ideal_radios(load(str(rng.choice(["galileo", "gps"]))))
     chosen = sorted(rng.permutation(list(whole.satellites))[:count].tolist())
     epoch = whole.field.earth.epoch - timedelta(hours=int(rng.integers(5 * 8766)))
     field = replace(whole.field, earth=replace(whole.field.earth, epoch=epoch))

@@ -25,7 +25,8 @@ from groundless_sim.record.record import NOBODY, Answer, Plan
 from groundless_sim.record.recorder import Recorder
 from groundless_sim.scenarios import load
 from groundless_sim.world.world import World
-from hil_tests.released.stored import RELEASE
+from hil_tests.released.stored import RELEASED
+from protocol.files.constellation import apsides_of
 
 GOOD = {"bound": 1.0, "error": 0.1}
 MARKS = {
@@ -129,7 +130,7 @@ def test_the_trials_take_turns_and_a_third_may_have_two_faults():
         ("plane", {"earth", "black-hole"}, range(3, 6)),
         ("tilted", {"tilted"}, range(4, 7)),
         ("tilted-hole", {"tilted-hole"}, range(4, 7)),
-        ("real-earth", {"real-earth"}, range(6, 25)),
+        ("real-earth", {"real-earth", "real-low", "real-layers"}, range(6, 33)),
     ],
 )
 def test_each_world_has_its_constellations_and_pushes(world, regimes, counts):
@@ -158,6 +159,21 @@ def test_sizes_are_log_uniform_from_below_the_noise_to_the_limit(kind, faintest,
     assert min(sizes) < 0 < max(sizes)
     logs = [math.log(math.hypot(fault.size, *fault.vector) / faintest) for fault in faults]
     assert kstest(logs, "uniform", (0, math.log(largest / faintest))).pvalue > 1e-3
+
+
+def test_the_real_earth_draws_real_radios_their_faults_and_storms_where_orbits_are_low():
+    scenarios = drawn("real-earth")
+    kinds = {(fault.kind, bool(fault.rate)) for each in scenarios for fault in each.faults}
+    assert kinds >= {(side, runs) for side in ("send_delay", "receive_delay") for runs in (0, 1)}
+    assert kinds >= {("antenna", False), ("storm", False)}
+    assert any(each.hearing.listeners for each in scenarios)
+    heights = []
+    for each in scenarios:
+        heights.append(min(apsides_of(state)[0] for state in each.satellites.values()) - 6378137)
+        assert heights[-1] < 1.6e6 or "storm" not in [fault.kind for fault in each.faults]
+        assert all(any(state.antenna) for state in each.satellites.values())
+        assert all((each.links.send_delay, each.links.delay_drift, each.hearing.loss))
+    assert 3e5 < min(heights) < 4e5
 
 
 def test_a_fault_may_begin_in_any_period_from_the_first():
@@ -246,7 +262,7 @@ def test_one_misleading_broadcast_fails_a_campaign_and_names_its_seed(campaign, 
 
 
 @pytest.mark.parametrize(
-    ("line", "cause"), [("[1]", "not the score"), ('{"version": 3}', "version 3")]
+    ("line", "cause"), [("[1]", "not the score"), ('{"version": 4}', "version 4")]
 )
 def test_a_damaged_or_foreign_store_is_refused_and_left_alone(campaign, tmp_path, line, cause):
     (tmp_path / "flights.jsonl").write_text(line + "\nmore")
@@ -264,17 +280,23 @@ def test_a_campaign_is_resumed_only_in_the_world_that_it_began_in(campaign):
     assert "was flown with --world tilted --two-faults" in refused.stderr
 
 
-def test_a_campaign_of_the_release_gives_its_figures_and_grows(campaign, tmp_path, caplog):
-    shutil.copy(RELEASE / "campaign/flights.jsonl", tmp_path)
-    result = campaign(3)
+@pytest.mark.parametrize(
+    ("release", "options"),
+    [("284ba09", []), ("1703df2", ["--world", "real-earth", "--in-full", "1"])],
+)
+def test_a_campaign_of_the_release_gives_its_figures_and_grows(
+    campaign, tmp_path, caplog, release, options
+):
+    stored = RELEASED / release / "campaign"
+    shutil.copy(stored / "flights.jsonl", tmp_path)
+    result = campaign(3, *options)
     assert (result.exit_code, campaign.flown) == (0, [])
     assert "flights of an earlier release" in caplog.text
     old, new = (
-        json.loads((folder / "campaign.json").read_text())["all"]
-        for folder in (RELEASE / "campaign", tmp_path)
+        json.loads((folder / "campaign.json").read_text())["all"] for folder in (stored, tmp_path)
     )
     assert old.items() <= new.items()
-    assert (campaign(4).exit_code, campaign.flown) == (0, [3])
+    assert (campaign(4, *options).exit_code, campaign.flown) == (0, [3])
 
 
 def test_a_scheduler_that_cannot_be_used_gets_one_line(tmp_path, monkeypatch):

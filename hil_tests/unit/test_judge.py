@@ -235,6 +235,8 @@ def test_a_fault_above_its_limit_is_named_with_both_sizes_and_their_units():
         ("galileo", "push", "cross_track", 2e-4),
         ("black-hole", "push", "along_track", 0.02 * 0.5 / (74 / 3) ** 2),
         ("galileo", "clock_step", "size", 296 / C),
+        ("layers", "clock_step", "size", 296 / C),
+        ("low", "clock_step", "size", 1e-6),
         ("tilted", "clock_rate", "size", 1e-9),
         ("tilted", "field", "size", 1e-2),
     ],
@@ -305,10 +307,10 @@ def test_a_radios_fault_is_within_the_limits_only_if_such_an_error_is_told_of():
     creep, runaway = (Fault("send_delay", 800, satellite=0, rate=rate) for rate in (9e-10, 2e-9))
     untold = real_earth(shift, far, jump, late, creep, runaway)
     told = replace(untold, radio_errors=(("antenna_error", 0.01), ("send_delay", 1e-10)))
-    assert [each.fault for each in outside_limits(untold)] == [shift, far, late, creep, runaway]
+    assert [each.fault for each in outside_limits(untold)] == list(untold.faults)
     assert [each.text for each in outside_limits(told)] == [
         "the antenna of satellite 0 is 10.1 m out of place, which is above the limit of a shift"
         " (10 m)",
         "the send delay of satellite 0 runs away at 2e-09 s/s, which takes it above max_clock_step"
-        " (9.87e-07 s)",
+        " (1e-06 s)",
     ]

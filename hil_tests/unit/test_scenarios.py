@@ -120,7 +120,10 @@ PUSH = FAULT + 'kind = "push"\nsatellite = 1\ncross_track = 1e-4\n'
         (GALILEO + FAULT + "kind = 'storm'\nsize = 401", r"fault\[0\]\.size: must be at most 400"),
         (GALILEO + FAULT + "kind = 'send_delay'\nsatellite = 1", r"fault\[0\]: .*needs a size"),
         (GALILEO + FAULT + "kind = 'antenna'\nsatellite = 1", r"fault\[0\]\.offset: is missing"),
-        (GALILEO + "[truth]\nbiased_pairs = 0.1", r"truth\.biased_pairs: needs pair_bias"),
+        (
+            TILTED.replace("[links]", "[links]\nbiased_pairs = 0.1"),
+            r"links\.biased_pairs: needs pair_bias",
+        ),
         (GALILEO + "[truth]\nnoise_freedom = 2", r"truth\.noise_freedom: must be above 2"),
         (
             EARTH.replace("[[satellite]]", "[[satellite]]\nlistens = true", 1),
@@ -249,4 +252,13 @@ def test_init_copies_a_packaged_scenario():
 def test_every_setting_that_the_template_offers_can_be_switched_on():
     scenario = read(re.sub(r"^#(?=\S)", "", TEMPLATE.read_text(), flags=re.MULTILINE))
     kinds = [fault.kind for fault in World(scenario).scenario.faults]
-    assert kinds == ["join", "push", "clock_step", "link_bias", "death", "field", "leave"]
+    assert kinds == [
+        "join",
+        "push",
+        "clock_step",
+        "link_bias",
+        "receive_delay",
+        "death",
+        "field",
+        "leave",
+    ]
