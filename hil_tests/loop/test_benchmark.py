@@ -107,9 +107,16 @@ def test_every_row_of_a_real_constellation_is_measured(tmp_path, monkeypatch):
     assert figures["scaling_8_port"]["value"] > 8 * 16
 
 
-def test_only_the_rows_of_real_radios_fly_them():
-    ideal = flights.walker(6, 60)
-    real = flights.with_real_radios(ideal)
+def test_only_the_rows_of_real_radios_fly_them(tmp_path, monkeypatch):
+    def grounded(scenario, profile):
+        flown.append(replace(scenario, duration=60, faults=()))
+        raise FlightError("not flown")
+
+    flown = []
+    monkeypatch.setattr(constellation, "TimedFlight", grounded)
+    bench(tmp_path, "constellation", "radios")
+    ideal, real = flown
+    assert len(ideal.satellites) == len(real.satellites) == 30
     assert all(any(each.antenna) for each in real.satellites.values())
     assert not any(any(each.antenna) for each in ideal.satellites.values())
     told = [World(each).configs()[0].links for each in (ideal, real)]
