@@ -24,6 +24,12 @@ _FIRST_CLOCK_STEP, _MOST_CLOCK_STEP = 10.0, 1000.0
 _FAINT_CLOCK_STEP = 0.01
 _SLOWEST_LEARNING = 0.02
 _SETTLING_STEPS = 20
+# A clock's steps are averaged over about this many, to see whether they lean one way. Each then
+# moves the logarithm of its rate's variance by this share of how far that mean's square is over
+# the last number here.
+_STEPS_IN_TREND, _FLOOR_LEARNING, _USUAL_TREND = 20, 0.02, 1.5
+# That logarithm stays in this range, and counts only above 0. So chance seldom raises a true floor.
+_STEADIEST, _UNSTEADIEST = -2.0, 14.0
 # One innovation counts for no more than this many σ², so that a fault teaches little.
 _MOST_SURPRISE = 16.0
 
@@ -38,17 +44,27 @@ class LinkLevel(NamedTuple):
     seen: float = 0.0
 
 
+class ClockLevel(NamedTuple):
+    """A clock's `variance` per second, and how many steps that was learnt from.
+
+    Its `trend` is the mean of its latest steps, in units of that mean's σ. `unsteadiness` is the
+    logarithm of the variance of its rate's walk, over the configured one.
+    """
+
+    variance: float
+    seen: int = 0
+    trend: float = 0.0
+    unsteadiness: float = _STEADIEST
+
+
 @dataclass
 class Noise:
-    """`links` is by the fleet's kind of receiver.
-
-    `clocks` holds each clock's variance per second, and how many steps that was learnt from.
-    """
+    """`links` is by the fleet's kind of receiver, and `clocks` by satellite."""
 
     config: Config
     period: float
     links: dict[int, LinkLevel] = field(default_factory=dict)
-    clocks: dict[int, tuple[float, int]] = field(default_factory=dict)
+    clocks: dict[int, ClockLevel] = field(default_factory=dict)
 
     @property
     def links_seen(self) -> float:
@@ -74,9 +90,14 @@ class Noise:
 
     def clock(self, satellite: int) -> float:
         if satellite in self.clocks:
-            return self.clocks[satellite][0]
+            return self.clocks[satellite].variance
         told, per_link = self._told(satellite)
         return max(_FIRST_CLOCK_STEP * per_link, told)
+
+    def floor(self, satellite: int) -> float:
+        """How far the clock's rate walks in hours, as a multiple of the configured floor."""
+        level = self.clocks.get(satellite)
+        return math.exp(max(level.unsteadiness, 0.0) / 2) if level else 1.0
 
     def forget(self, satellite: int) -> None:
         """A clock that has just failed must show again how good it is."""
@@ -96,19 +117,26 @@ class Noise:
     def learn_clocks(self, fold: Fold, clocks: list[int], steps: Floats) -> None:
         """`steps` has a column for each clock."""
         shown = fold.whitener @ steps
-        surprises = np.square(fold.innovations @ shown) / np.square(shown).sum(axis=0)
+        surprises = fold.innovations @ shown / np.linalg.norm(shown, axis=0)
+        surprises = surprises.clip(-math.sqrt(_MOST_SURPRISE), math.sqrt(_MOST_SURPRISE))
         for satellite, surprise in zip(clocks, surprises.tolist(), strict=True):
-            self._learn_clock(satellite, min(surprise, _MOST_SURPRISE))
+            self._learn_clock(satellite, surprise)
 
     def _learn_clock(self, satellite: int, surprise: float) -> None:
-        """With the right level, the mean `surprise` is 1."""
-        level, seen = self.clocks.get(satellite) or (self.clock(satellite), 0)
-        youth = _SETTLING_STEPS / (seen + _SETTLING_STEPS)
+        """With the right levels, each `surprise` is independent and of unit σ."""
+        known = self.clocks.get(satellite) or ClockLevel(self.clock(satellite))
+        youth = _SETTLING_STEPS / (known.seen + _SETTLING_STEPS)
         rate, sinking = max(0.3 * youth, _SLOWEST_LEARNING), max(0.5 * youth, 0.05)
         told, per_link = self._told(satellite)
         faint = _FAINT_CLOCK_STEP * per_link
-        level = (level + faint) * math.exp(rate * (surprise - 1 - sinking)) - faint
-        self.clocks[satellite] = max(min(level, _MOST_CLOCK_STEP * per_link), told), seen + 1
+        variance = (known.variance + faint) * math.exp(rate * (surprise**2 - 1 - sinking)) - faint
+        variance = max(min(variance, _MOST_CLOCK_STEP * per_link), told)
+
+        kept = 1 - 1 / _STEPS_IN_TREND
+        trend = kept * known.trend + math.sqrt(1 - kept**2) * surprise
+        change = _FLOOR_LEARNING * (min(trend**2, _MOST_SURPRISE) - _USUAL_TREND)
+        unsteadiness = min(max(known.unsteadiness + change, _STEADIEST), _UNSTEADIEST)
+        self.clocks[satellite] = ClockLevel(variance, known.seen + 1, trend, unsteadiness)
 
     def _told(self, satellite: int) -> tuple[float, float]:
         """Its configured level, and that at which it gains one link's variance in each period."""

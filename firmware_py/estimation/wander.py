@@ -85,8 +85,6 @@ class Wander:
         """`clock_times` is by arc. The slow noise has been added up to `until`."""
         self._model, self.noise = model, noise
         self.clock_times, self.until = clock_times, until
-        floors = [model.world.fleet[arc.satellite].clocks.floor for arc in model.arcs]
-        self._rate_walks = np.square(floors) / FLOOR_TIME
         self._stride = min(_STRIDE, model.timescale)
 
     def levels(self) -> Floats:
@@ -115,7 +113,7 @@ class Wander:
         slow = np.abs(times - self.until) ** 3 / 3
         white = self._model.world.body.acceleration_noise**2 * slow
         place = white * (1 + 3 * (age / self._model.timescale) ** 2) + self.buffeted(arcs, times)
-        return place, self.levels()[arcs] * age + self._rate_walks[arcs] * slow
+        return place, self.levels()[arcs] * age + self._rate_walks()[arcs] * slow
 
     def buffeted(self, arcs: Indices, times: Floats) -> Floats:
         """The variance of a place, from Gauss-Markov forces between then and the latest stride.
@@ -165,7 +163,7 @@ class Wander:
         world, stride, slow = self._model.world, (self.until - start) / count, self._processes
         sigmas = np.zeros((len(self._model.arcs), world.width))
         sigmas[:, BY_VELOCITY] = world.body.acceleration_noise * math.sqrt(stride)
-        sigmas[:, BY_CLOCK_RATE] = np.sqrt(self._rate_walks * stride)
+        sigmas[:, BY_CLOCK_RATE] = np.sqrt(self._rate_walks() * stride)
         sigmas[:, world.own_columns] = slow.sigmas * np.sqrt(-np.expm1(-2 * stride * slow.rates))
         middles = start + stride * (np.arange(count) + 0.5)
         sources = np.hstack([self._sources(time, sigmas) for time in middles])
@@ -177,6 +175,15 @@ class Wander:
         sigmas = np.zeros((len(self._model.arcs), world.width))
         sigmas[:, world.own_columns] = self._processes.walks * math.sqrt(lasted / DAY)
         return self._sources(now, sigmas)
+
+    def _rate_walks(self) -> Floats:
+        """Each arc's variance of its clock's rate, per second."""
+        fleet, satellites = self._model.world.fleet, self._model.satellites.tolist()
+        floors = np.array(
+            [fleet[each].clocks.floor * self.noise.floor(each) for each in satellites]
+        )
+        walks: Floats = floors * floors / FLOOR_TIME
+        return walks
 
     def _fading(self, time: float, lasted: float) -> Fading:
         model, world, slow = self._model, self._model.world, self._processes

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from firmware_py.fdir.evidence import Doubt, favours_the_field, own_threats, wins
 from firmware_py.fdir.gate import Gate
 from firmware_py.fdir.quarantine import Channel
+from firmware_py.integrity.threats import Threat
 from firmware_py.integrity.watched import Watched
 from protocol.readings import to_reading
 
@@ -25,6 +26,9 @@ _BIASED_RUN = 3
 # A matched test may stand this far over its alarm level while the evidence for its threat gathers.
 _MOST_STRAIN = 2.0
 _FEWEST_WIDESPREAD = 6
+# The chance that a contact of real radios fails the gate by a cause of its own, such as multipath
+# or a slipped code. Ideal ones fail only as often as their noise makes them.
+_REAL_LINK_FAILS = 1e-3
 # Once this many of one satellite's links have failed by a change of the field, so have others'.
 _MOST_FAILED_BY_THE_FIELD = 6
 
@@ -49,8 +53,16 @@ def find_fault(watched: Watched, gate: Gate, is_urgent: bool) -> Finding | None:
         return finding
     if watched.is_too_noisy():
         return Finding("the links scatter far more than the configured noise", widespread=True)
-    strain = watched.monitor.strain()
-    return None if strain < 1 else _from_tests(watched, is_urgent or not strain < _MOST_STRAIN)
+    strain, level = watched.monitor.strain(), watched.monitor.alarm_level
+    leanings = gate.leanings.evidence(level / 2)
+    is_leaning = max(leanings.values(), default=0.0) > level
+    if strain < 1 and not is_leaning:
+        return None
+    evidence = watched.monitor.evidence()
+    evidence |= {each: max(size, evidence.get(each, 0.0)) for each, size in leanings.items()}
+    # Setting a link aside costs no service, so that need not wait.
+    is_urgent |= is_leaning and max(evidence, key=evidence.__getitem__) in leanings
+    return _from_tests(watched, evidence, is_urgent or not strain < _MOST_STRAIN)
 
 
 def doubt_without(watched: Watched, gate: Gate, satellite: int) -> Doubt:
@@ -66,19 +78,22 @@ def _from_gate(watched: Watched, gate: Gate) -> Finding | None:
     for sender, receiver in gate.held:
         partners[sender].add(receiver)
         partners[receiver].add(sender)
-    is_placed = False
+    is_placed, at_fault = (
+        False,
+        {each for each in partners if _fails_too_often(watched, gate, each)},
+    )
     for satellite in sorted(partners, key=lambda each: -len(partners[each])):
         stands_out = all(
             len(partners[each]) < len(partners[satellite]) for each in partners[satellite]
         )
         if stands_out and _is_witnessed(gate, satellite):
-            if _is_cleared_of_the_field(gate, satellite, [satellite]):
+            if satellite in at_fault and _is_cleared_of_the_field(gate, satellite, [satellite]):
                 return _naming(satellite)
             is_placed = True
     # Among few satellites, two faults fail as many links as pass.
     twos = _twos_that_explain(gate) if watched.rules.serves_on(watched.model) else {}
     if max(twos.values(), default=0) >= max(2, _WITNESSES_FOR_TWO * len(gate.held)):
-        for satellite in sorted(frozenset.intersection(*twos)):
+        for satellite in sorted(frozenset.intersection(*twos) & at_fault):
             if any(_is_cleared_of_the_field(gate, satellite, two) for two in twos):
                 return _naming(satellite)
     first = min(min(each.times) for each in gate.held.values())
@@ -88,9 +103,7 @@ def _from_gate(watched: Watched, gate: Gate) -> Finding | None:
     biased = {
         pair: abs(each.miss) / watched.rules.noise
         for pair, each in gate.held.items()
-        if gate.run(pair) >= _BIASED_RUN
-        and all(len(partners[end]) == 1 for end in pair)
-        and gate.clears_ends(pair)
+        if gate.run(pair) >= _BIASED_RUN and at_fault.isdisjoint(pair) and gate.clears_ends(pair)
     }
     return Finding("a link is biased", set_aside=biased) if biased else None
 
@@ -121,6 +134,24 @@ def _twos_that_explain(gate: Gate) -> dict[frozenset[int], int]:
     return twos
 
 
+def _fails_too_often(watched: Watched, gate: Gate, satellite: int) -> bool:
+    """Whether it fails with more of its partners than links that fail by themselves would explain.
+
+    It is a binomial test, over the partners that it has had since the first of those failures.
+    """
+    began, model = _failures_of(gate, satellite), watched.model
+    failing = {other for pair in gate.held if satellite in pair for other in pair} - {satellite}
+    partners = failing | gate.partners(satellite, began[0] - watched.rules.period / 2)
+    chance = math.comb(len(partners), len(failing)) * _failure_chance(watched) ** len(failing)
+    is_too_rare = chance < watched.rules.config.integrity.false_alarm
+    return len(failing) > 1 and (is_too_rare or len(failing) >= len(model.flying) - 1)
+
+
+def _failure_chance(watched: Watched) -> float:
+    fleet = watched.model.world.fleet
+    return _REAL_LINK_FAILS if fleet.has_real_radios else watched.rules.config.integrity.false_alarm
+
+
 def _is_witnessed(gate: Gate, satellite: int) -> bool:
     """Whether the links between the others have gone on passing."""
     others = sum(satellite not in pair for pair in gate.held)
@@ -143,8 +174,7 @@ def _failures_of(gate: Gate, satellite: int) -> list[float]:
     return sorted(began.values())
 
 
-def _from_tests(watched: Watched, is_urgent: bool) -> Finding | None:
-    evidence = watched.monitor.evidence()
+def _from_tests(watched: Watched, evidence: dict[Threat, float], is_urgent: bool) -> Finding | None:
     best = max(evidence, key=evidence.__getitem__)
     if not set(best.satellites) <= watched.model.flying.keys():
         return Finding("the fault is of a satellite that is left out")

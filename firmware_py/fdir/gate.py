@@ -10,6 +10,7 @@ import numpy as np
 from firmware_py.arrays import Floats, Indices, Mask, is_all
 from firmware_py.estimation.links import RECEIVED, Links
 from firmware_py.estimation.residuals import Rows, linearise, with_best_images
+from firmware_py.fdir.leanings import Leanings
 from firmware_py.fdir.quarantine import Channel
 from firmware_py.integrity.watched import Watched
 from firmware_py.physics.layout import BY_LAG
@@ -50,6 +51,7 @@ class Gate:
 
     def __init__(self) -> None:
         self.held: dict[Channel, Failure] = {}
+        self.leanings = Leanings()
         self._lapsed: Counter[Channel] = Counter()  # Failures since a channel last passed.
         self._passed: deque[tuple[Indices, Floats]] = deque(maxlen=4 * _HELD_PERIODS)
 
@@ -71,6 +73,8 @@ class Gate:
                 is_current &= rows.in_view | ~passed
             passed &= is_current
             self._passed.append((links.ids[:, passed], rows.times[:, passed].min(axis=0)))
+            if model.world.fleet.has_real_radios:
+                self.leanings.add(links[passed], surprises[passed])
         outliers, fault = 0, False
         if self.held or self._lapsed or not is_all(passed):
             # A link that the tree takes for a second image may be a third: no sign of a fault.
@@ -92,6 +96,7 @@ class Gate:
     def forget(self, satellite: int) -> None:
         self.held = {pair: each for pair, each in self.held.items() if satellite not in pair}
         self._lapsed = Counter({p: n for p, n in self._lapsed.items() if satellite not in p})
+        self.leanings.forget_satellite(satellite)
 
     def shift(self, by: float) -> None:
         """For a track with another origin."""
@@ -111,6 +116,11 @@ class Gate:
             for sender, receiver in ids[:, times > since].T.tolist()
         )
 
+    def partners(self, satellite: int, since: float) -> set[int]:
+        """Those with which a link of its own has passed since then."""
+        own = (ids[:, (t > since) & (ids == satellite).any(axis=0)] for ids, t in self._passed)
+        return {each for ids in own for each in ids.ravel().tolist()} - {satellite}
+
     def run(self, channel: Channel) -> int:
         """How many links in a row a held channel has failed, however rarely its ends meet."""
         return len(self.held[channel].links) + self._lapsed[channel]
@@ -129,6 +139,7 @@ class Gate:
     def hand_over(self, channel: Channel) -> None:
         """Forgets a channel that has been set aside."""
         self.held.pop(channel, None)
+        self.leanings.forget(channel)
         del self._lapsed[channel]
 
     def _judge(

@@ -75,6 +75,11 @@ class Monitor:
         for bank in self.banks:
             bank.fold(rows, jacobian, fold)
 
+    @property
+    def alarm_level(self) -> float:
+        """For a threat of one size."""
+        return self._alarms[-1]
+
     def strain(self) -> float:
         """The largest test statistic, as a share of the level that raises an alarm."""
         families = zip(self._tests.statistics(self.banks[0].pairs), self._alarms, strict=True)

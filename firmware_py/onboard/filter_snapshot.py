@@ -7,7 +7,7 @@ import numpy as np
 from firmware_py.arrays import Floats
 from firmware_py.estimation.filter import Filter
 from firmware_py.estimation.model import Model
-from firmware_py.estimation.noise import LinkLevel, Noise
+from firmware_py.estimation.noise import ClockLevel, LinkLevel, Noise
 from firmware_py.estimation.rules import Rules
 from firmware_py.estimation.track import Track
 from firmware_py.estimation.wander import Wander
@@ -35,7 +35,7 @@ def load_filter(saved: dict[str, Any], model: Model, rules: Rules) -> Watched:
     known = Filter(_from_bytes(saved["root"], np.dtype(float)).reshape(model.size, -1).copy())
     known.chi2, known.count, until = saved["numbers"]
     links = {kind: LinkLevel(*level) for kind, *level in saved["links"]}
-    clocks = {satellite: (level, seen) for satellite, level, seen in saved["clocks"]}
+    clocks = {satellite: ClockLevel(*level) for satellite, *level in saved["clocks"]}
     noise = Noise(rules.config, rules.period, links, clocks)
     wander = Wander(model, noise, np.zeros(len(model.arcs)), until)
     track = Track(model, known, np.zeros((2, len(model.arcs))), wander)

@@ -127,7 +127,7 @@ def _fingerprint(config: Config) -> int:
     if field.dimensions > 2:
         setting += (field.dimensions, field.earth and field.earth.epoch.isoformat())
     fleet = Fleet.told(config)
-    if any(craft.has_real_radio for craft in fleet.kinds):
+    if fleet.has_real_radios:
         crafts = [fleet[each] for each in sorted(config.guesses)]
         setting += ([(craft.antenna, craft.faces_ahead) for craft in crafts],)
     return zlib.crc32(repr(setting).encode())

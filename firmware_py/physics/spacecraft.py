@@ -45,7 +45,7 @@ class Spacecraft:
 
     @property
     def has_real_radio(self) -> bool:
-        return any(self.antenna) or self.has_radio_errors
+        return any(self.antenna) or self.has_radio_errors or bool(self.links.noise_by_angle)
 
 
 class Fleet:
@@ -54,6 +54,7 @@ class Fleet:
     def __init__(self, usual: Spacecraft, listed: dict[int, Spacecraft]) -> None:
         self.usual, self._listed = usual, listed
         self.kinds = list(dict.fromkeys([usual, *listed.values()]))
+        self.has_real_radios = any(each.has_real_radio for each in self.kinds)
         every = [self[each] for each in range(MAX_ID + 1)]
         self.faces_ahead = np.array([each.faces_ahead for each in every])
         self.antenna_axes: Floats = np.array([each.antenna_axis for each in every])
