@@ -8,6 +8,7 @@ import pytest
 from firmware_py.onboard.core import Onboard
 from firmware_py.runtime.station import Station
 from groundless_sim.formats.scenario_faults import Fault
+from groundless_sim.formats.scenario_hearing import Hearing
 from groundless_sim.record.summary import summarise
 from groundless_sim.rig.bench import Bench
 from groundless_sim.rig.flight import Flight, fly
@@ -129,3 +130,14 @@ def test_tilted_orbits_fly_in_one_frame_with_nothing_misleading(name, duration):
     assert (summary["passed"], len(summary["frames"])) == (True, 1)
     assert all(each["positions"] for each in summary["satellites"].values())
     assert np.nanmax(abs(record.broadcasts["z"])) > 1
+
+
+def test_one_that_only_listens_serves_in_the_common_frame_over_any_transport():
+    hearing = Hearing(listeners=frozenset({9}))
+    world = World(real_earth(satellites=SEEN, ideal=False, duration=420, hearing=hearing))
+    benches = (Bench(transport, in_full={0, 9}) for transport in ("direct", "pty"))
+    direct, wired = (fly(world, bench) for bench in benches)
+    assert summarise(wired)["passed"]
+    assert wired.of(9)["frame"][-1] == wired.of(0)["frame"][-1] != 0
+    assert np.bitwise_count(wired.of(9)["heard"]).min() >= 3
+    assert wired.of(9)["x"][-1] == direct.of(9)["x"][-1]
