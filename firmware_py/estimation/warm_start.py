@@ -21,7 +21,7 @@ from firmware_py.estimation.residuals import linearise
 from firmware_py.estimation.retiming import LARGEST_MISS, retimed, usual_miss
 from firmware_py.estimation.rules import Rules
 from firmware_py.estimation.shared_force import hidden_turn
-from firmware_py.estimation.track import Track
+from firmware_py.estimation.wandering_track import WanderingTrack
 from firmware_py.jobs import Job
 from firmware_py.physics.layout import TILT, TIME, TURN
 from firmware_py.physics.motion import OrbitError
@@ -38,12 +38,14 @@ _BELIED_SIGMAS = 3.0
 class Start(NamedTuple):
     """`is_belied` says that the links miss the almanac by more than its prior allows."""
 
-    track: Track
+    track: WanderingTrack
     is_belied: bool
 
 
-def start_filter(almanac: Almanac, priors: Priors, links: Links, rules: Rules) -> Job[Start | None]:
+def start_filter(almanac: Almanac, links: Links, rules: Rules) -> Job[Start | None]:
     """A track at the time of these links, which has taken in none of them."""
+    assert almanac.priors
+    priors = almanac.priors
     model = Model.of(almanac.orbits, almanac.unknowns_for(rules.config, list(almanac.orbits)))
     if len((links := model.covered(links)).satellites()) < _FEWEST_SATELLITES:
         return None
@@ -63,7 +65,7 @@ def start_filter(almanac: Almanac, priors: Priors, links: Links, rules: Rules) -
     return Start(track, is_belied)
 
 
-def after_losing(almanac: Almanac, track: Track, rules: Rules) -> Almanac:
+def after_losing(almanac: Almanac, track: WanderingTrack, rules: Rules) -> Almanac:
     """The track's last orbits, doubted by enough to hold a fault that it took in."""
     assert almanac.priors
     priors = _doubted(_as_known(track, almanac.priors, rules), 0.0, track.model, rules)
@@ -78,10 +80,10 @@ def _time_of(links: Links, model: Model) -> Reading:
     return times[len(times) // 2]
 
 
-def _brought_to(now: Reading, model: Model, priors: Priors, rules: Rules) -> Job[Track]:
+def _brought_to(now: Reading, model: Model, priors: Priors, rules: Rules) -> Job[WanderingTrack]:
     if abs(to_seconds(now - model.origin)) > model.reach:
         raise OrbitError("the clocks read too far from the epoch of the first guesses")
-    track = Track.from_prior(model, priors, Noise(rules.config, rules.period))
+    track = WanderingTrack.from_prior(model, priors, Noise(rules.config, rules.period))
     while True:
         ahead = to_seconds(now - track.model.origin)
         stride = float(np.clip(ahead, -rules.refit_interval, rules.refit_interval))
@@ -92,7 +94,7 @@ def _brought_to(now: Reading, model: Model, priors: Priors, rules: Rules) -> Job
             return track
 
 
-def _as_known(track: Track, told: Priors, rules: Rules) -> Priors:
+def _as_known(track: WanderingTrack, told: Priors, rules: Rules) -> Priors:
     """Errors that all the satellites share must not average away, or the ties would shrink."""
     model = track.model
     sigmas = TRUST * model.radius * np.linalg.norm(model.by_arc(track.filter.root), axis=2)

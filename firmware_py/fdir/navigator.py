@@ -23,6 +23,7 @@ from firmware_py.estimation.links import Links
 from firmware_py.estimation.model import Model
 from firmware_py.estimation.noise import MOST_LINK_EXCESS
 from firmware_py.estimation.rules import Rules
+from firmware_py.estimation.wandering_track import WanderingTrack
 from firmware_py.estimation.warm_start import after_losing
 from firmware_py.estimation.window import Window
 from firmware_py.fdir import advice
@@ -133,10 +134,10 @@ class Navigator:
 
     def start_over(self, cause: str, since: float | None = None) -> None:
         outage = Outage(self.now if since is None else since, cause)
-        if self.watched and (wander := self.watched.track.wander):
-            if wander.noise.is_known:
+        if self.watched and isinstance(track := self.watched.track, WanderingTrack):
+            if track.wander.noise.is_known:
                 with suppress(*FAILED_TRIAL):
-                    self.almanac = after_losing(self.almanac, self.watched.track, self.rules)
+                    self.almanac = after_losing(self.almanac, track, self.rules)
             else:  # It never fitted, so it has nothing to hand on, and may well fail again.
                 outage.next_try = self.now + self.rules.probation
         self.acquisition = outage
@@ -299,9 +300,7 @@ class Navigator:
     def end_arc(self, watched: Watched, satellite: int, heard: float) -> None:
         since = watched.model.arcs[watched.model.flying[satellite]].since
         watched.track.end_arc(satellite, max(heard, math.nextafter(since, math.inf)))
-        if wander := watched.track.wander:
-            wander.noise.forget(satellite)
-        else:
+        if not watched.track.wander:
             self.job = None
         self._gate.forget(satellite)
 

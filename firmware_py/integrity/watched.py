@@ -14,6 +14,7 @@ from firmware_py.estimation.rules import Rules
 from firmware_py.estimation.shared_force import hidden_shift
 from firmware_py.estimation.sparse import Jacobian
 from firmware_py.estimation.track import Track
+from firmware_py.estimation.wandering_track import WanderingTrack
 from firmware_py.integrity.assumptions import coverage_of
 from firmware_py.integrity.ellipsoids import longest
 from firmware_py.integrity.measures import Measures
@@ -57,7 +58,8 @@ class Watched:
         self.monitor.fold(rows, *self.track.absorb(rows))
 
     def carried(self, added: Mapping[Arc, Prior]) -> "Watched":
-        """As `Track.carried`. This one must not be used again."""
+        """As `WanderingTrack.carried`. This one must not be used again."""
+        assert isinstance(self.track, WanderingTrack)
         now = self.track.now
         track, carry = self.track.carried(now, now - self.rules.datum_life, added)
         return Watched(track, self.monitor.carried(track, carry), self.rules)

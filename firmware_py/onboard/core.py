@@ -6,10 +6,11 @@ from typing import Any
 
 from firmware_py.estimation.rules import Rules
 from firmware_py.fdir import advice
+from firmware_py.fdir.filter_upkeep import FilterUpkeep
 from firmware_py.fdir.halts import reason_to_halt
 from firmware_py.fdir.hypotheses import estimates
 from firmware_py.fdir.navigator import Navigator
-from firmware_py.fdir.upkeep import Upkeep
+from firmware_py.fdir.window_upkeep import WindowUpkeep
 from firmware_py.frame.frame import CONTACT_PERIODS, Frame, Situation
 from firmware_py.frame.survey import FORECAST_PERIODS, OwnFix
 from firmware_py.integrity.watched import Watched
@@ -49,7 +50,8 @@ class Onboard:
         self._journal = Journal()
         self._intake = Intake(config, self._journal)
         self._navigator = Navigator(Rules(config, config.links.period or 0.0), self._journal)
-        self._upkeep = Upkeep(self._navigator, self._journal)
+        upkeep = FilterUpkeep if config.has_real_clocks else WindowUpkeep
+        self._upkeep = upkeep(self._navigator, self._journal)
         self._frame = Frame(self._journal)
         self._bulletin = Bulletin(config.field.earth)
         self._log = LinkLog(config.id, self._intake, self._read_clock)

@@ -9,8 +9,8 @@ from firmware_py.estimation.filter import Filter
 from firmware_py.estimation.model import Model
 from firmware_py.estimation.noise import ClockLevel, LinkLevel, Noise
 from firmware_py.estimation.rules import Rules
-from firmware_py.estimation.track import Track
 from firmware_py.estimation.wander import Wander
+from firmware_py.estimation.wandering_track import WanderingTrack
 from firmware_py.integrity.assumptions import grids_of
 from firmware_py.integrity.bank import Bank
 from firmware_py.integrity.monitor import Monitor
@@ -38,7 +38,7 @@ def load_filter(saved: dict[str, Any], model: Model, rules: Rules) -> Watched:
     clocks = {satellite: ClockLevel(*level) for satellite, *level in saved["clocks"]}
     noise = Noise(rules.config, rules.period, links, clocks)
     wander = Wander(model, noise, np.zeros(len(model.arcs)), until)
-    track = Track(model, known, np.zeros((2, len(model.arcs))), wander)
+    track = WanderingTrack(model, known, np.zeros((2, len(model.arcs))), wander)
     grids = list(zip(grids_of(rules, model), saved["slots"], strict=True))
     if any(slots > 2 * grid.slots for grid, slots in grids):
         raise ValueError("its monitor has too many onsets")

@@ -1,0 +1,152 @@
+"""The fit of a constellation whose clocks are real: a Kalman filter with process noise."""
+
+import math
+from collections.abc import Mapping
+from statistics import median
+
+import numpy as np
+
+from firmware_py.arrays import Floats
+from firmware_py.estimation.carry import Carry
+from firmware_py.estimation.filter import Filter, Fold
+from firmware_py.estimation.links import RECEIVED
+from firmware_py.estimation.model import Arc, Model
+from firmware_py.estimation.noise import Noise
+from firmware_py.estimation.parameters import TRUST
+from firmware_py.estimation.priors import Prior, Priors
+from firmware_py.estimation.residuals import Rows
+from firmware_py.estimation.sparse import Jacobian
+from firmware_py.estimation.track import Track
+from firmware_py.estimation.wander import Wander
+from firmware_py.physics.layout import BY_CLOCK_STEP, BY_LAG, RADIUS
+
+# Where the noise is learnt, χ² is of about this many of the latest links.
+_LINKS_IN_CHI2 = 300
+# No datum is in use for longer than this after its marks.
+_PERIODS_REMEMBERED = 100
+# A filter that starts from a prior can place events this long before its first link, so that it can
+# use the datum of one that started a little sooner.
+_PERIODS_FROM_PRIOR = 4
+
+
+class WanderingTrack(Track):
+    wander: Wander
+
+    def __init__(self, model: Model, known: Filter, spans: Floats, wander: Wander) -> None:
+        super().__init__(model, known, spans)
+        self.wander = wander
+
+    @classmethod
+    def from_prior(cls, model: Model, priors: Priors, noise: Noise) -> "WanderingTrack":
+        """It knows each orbit at its epoch as well as its prior says."""
+        times = model.epochs.time
+        by_arc = {index: priors.of(arc.satellite) for index, arc in enumerate(model.arcs)}
+        known = Filter(_prior_root(model, by_arc))
+        known.widen(np.eye(model.size)[:, model.size - len(model.unknowns) :])
+        wander = Wander(model, noise, times.copy(), float(times.min()))
+        return cls(model, known, np.array([times, times]), wander)
+
+    @property
+    def freedom(self) -> int:
+        """Every parameter has a prior, and so costs none."""
+        return max(round(self.filter.count), 1)
+
+    @property
+    def memory(self) -> float:
+        noise = self.wander.noise
+        return max(noise.config.fit.lookback / 2, _PERIODS_REMEMBERED * noise.period)
+
+    def misses(self, rows: Rows) -> tuple[Floats, Floats]:
+        # Of a link's two clocks at most one is at fault, so the earlier is safe.
+        self.drift_to(float(rows.times.min(axis=0)[np.isfinite(rows.value)].max(initial=-np.inf)))
+        own = self._own_variances(rows, self.wander.clock_times[rows.arcs])
+        _, (misses, spread) = self._predict(rows)
+        return misses, np.sqrt(own + np.vecdot(spread, spread))
+
+    def absorb(self, rows: Rows) -> tuple[Jacobian, Fold]:
+        self.extend_spans(rows)
+        self.drift_to(self.now)
+        jacobian, prediction = self._predict(rows)
+        self._predicted, steps = None, self.wander.clock_steps(rows)
+        weights = self._own_variances(rows, steps.times) ** -0.5
+        in_rows, kept = steps.in_rows * weights[:, None], math.exp(-len(rows) / _LINKS_IN_CHI2)
+        self.filter.chi2 *= kept
+        self.filter.count *= kept
+        fold = self.filter.fold(prediction.scaled(weights), (steps.in_parameters, in_rows))
+        noise, kinds = self.wander.noise, self.wander.receiver_kinds(rows)
+        noise.learn_links(fold, np.sqrt(noise.excesses(kinds)) * weights, kinds)
+        noise.learn_clocks(fold, steps.satellites, in_rows)
+        by_arrival = rows.gradient[RECEIVED, :, BY_CLOCK_STEP] * weights
+        self._weight += float(by_arrival.dot(by_arrival))
+        return jacobian, fold._replace(whitener=fold.whitener * weights)
+
+    def drift_to(self, time: float) -> None:
+        """Adds the slow process noise that is due by then."""
+        if stride := self.wander.stride_to(time):
+            fading, sources = stride
+            for columns in (self.filter.root, *self.responses):
+                fading.apply(self.model, columns)
+            self.filter.step = fading.of_step(self.model, self.filter.step)
+            self.filter.widen(sources)
+            self.filter.compact()
+            self._predicted = None
+
+    def end_arc(self, satellite: int, heard: float) -> None:
+        super().end_arc(satellite, heard)
+        wander = self.wander
+        self.wander = Wander(self.model, wander.noise, wander.clock_times, wander.until)
+        wander.noise.forget(satellite)
+
+    def carried(
+        self, now: float, kept_since: float, added: Mapping[Arc, Prior]
+    ) -> tuple["WanderingTrack", Carry]:
+        """The same knowledge, about the best model at `now`, with arcs for some newcomers.
+
+        It drops the arcs that ended before `kept_since`.
+        """
+        arcs, last = self.model.arcs, self.spans[1].tolist()
+        kept = {
+            index: now if arc.is_open else last[index]
+            for index, arc in enumerate(arcs)
+            if arc.is_open or last[index] >= kept_since
+        }
+        carry = Carry(self.model, kept, list(added))
+        model = carry.model.stepped(carry.parameters(self.filter.step[:, None])[:, 0])
+        shift, new_times = carry.shift_to(model), model.epochs.time[len(kept) :]
+        spans = np.hstack([self.spans[:, carry.kept] + shift, [new_times, new_times]])
+        clock_times = np.concatenate([self.wander.clock_times[carry.kept] + shift, new_times])
+        wander = Wander(model, self.wander.noise, clock_times, self.wander.until + shift)
+        lasted = max(now - median(self.model.epochs.time.tolist()), 0.0)
+        priors = _prior_root(model, dict(enumerate(added.values(), len(kept))))
+        sources = np.hstack([priors, wander.walk_sources(now + shift, lasted)])
+
+        # The root is written where it will stay, because a third copy would set the peak of memory.
+        known, width = Filter(np.zeros((model.size, 0))), self.filter.root.shape[1]
+        known.chi2, known.count = self.filter.chi2, self.filter.count
+        root = known.new_columns(width + sources.shape[1])
+        carry.root(self.filter.root, model, out=root[:, :width])
+        root[:, width:] = sources
+        return WanderingTrack(model, known, spans, wander), carry
+
+    @property
+    def _head_start(self) -> float:
+        return _PERIODS_FROM_PRIOR * self.wander.noise.period
+
+    def _own_variances(self, rows: Rows, clock_times: Floats) -> Floats:
+        """Of each link, given the parameters. While a guess is rough, curvature counts as noise."""
+        radii = self.model.by_arc(self.filter.root)[:, RADIUS]
+        moved = self._corrected().moved.max(axis=1)
+        loose = TRUST**2 * (3 * np.vecdot(radii, radii) + np.square(moved))
+        curvature = loose[rows.arcs].sum(axis=0) * self.model.radius
+        curved = np.square(curvature * rows.gradient[RECEIVED, :, BY_LAG])
+        variances: Floats = self.wander.variances(rows, clock_times) + curved
+        return variances
+
+
+def _prior_root(model: Model, priors: Mapping[int, Prior]) -> Floats:
+    parts = [np.zeros((model.size, 0))]
+    for arc, prior in priors.items():
+        block = prior.root(model, arc)
+        parts.append(np.zeros((model.size, block.shape[1])))
+        model.by_arc(parts[-1])[arc] = block
+    return np.hstack(parts)
