@@ -1,0 +1,216 @@
+"""One satellite's core on real radios and low orbits, held to the simulator's truth."""
+
+import math
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from firmware_py.onboard.core import Onboard
+from firmware_py.physics import world as physics
+from firmware_py.physics.link_terms.link_term import AT_SENDER, LinkTerm
+from firmware_py.physics.parameter import DURATION, Fault, Parameter
+from groundless_sim.formats import scenario_faults
+from groundless_sim.formats.scenario_truth import Truth
+from groundless_sim.rig.bench import Bench
+from groundless_sim.rig.flight import Flight, fly
+from groundless_sim.world.world import World
+from hil_tests.support.replays import Replay
+from hil_tests.support.scenarios import altered, real_earth
+from protocol.files.config import usual_guess
+from protocol.files.settings import ClockSettings
+from protocol.readings import to_reading
+from protocol.wire.messages import Position
+
+C = 299792458.0
+EIGHT, LOW = (0, 8, 16, 2, 10, 18, 4, 12), 24
+ONSET = 910.0
+
+
+def fault(kind, satellite=None, start=ONSET, end=math.inf, **sizes):
+    return scenario_faults.Fault(kind, start, end, satellite, **sizes)
+
+
+def radios(*faults, **changes):
+    return real_earth(*faults, **{"satellites": EIGHT, "ideal": False, "user": None} | changes)
+
+
+def listening(*faults, **changes):
+    """A low satellite under twenty of Galileo's, which hears them and sends nothing."""
+    scenario = radios(*faults, name="layers", satellites=(*range(20), LOW), **changes)
+    hearing = replace(scenario.hearing, listeners=frozenset([LOW]))
+    return replace(scenario, hearing=hearing)
+
+
+def share_served(replay, since=300.0):
+    return len(replay.positions(since)) / sum(line.time >= since for line in replay.lines)
+
+
+def assert_sound(replay):
+    assert not replay.misleading()
+    assert not replay.details("suspect") + replay.details("left-out") + replay.details("start-over")
+    assert share_served(replay) >= 0.97
+
+
+@cache
+def quiet():
+    return Replay(radios(duration=4000))
+
+
+def test_real_radios_blame_nobody_and_leave_the_centre_of_mass_within_a_metre():
+    assert_sound(quiet())
+    assert quiet().positions()[-1].verdict.error < 1.0
+
+
+def test_the_same_links_are_misfitted_by_a_satellite_that_is_not_told_of_the_antennas():
+    scenario = radios(duration=4000)
+    told = World(scenario).configs()[0].guesses
+    untold = {who: replace(each, antenna=(0.0, 0.0, 0.0)) for who, each in told.items()}
+    ignorant = Replay(scenario, guesses=untold).onboard.telemetry(0)
+    assert ignorant.counters.get("alarms", 0) > quiet().counters.get("alarms", 0)
+
+
+def test_a_send_delay_that_no_link_can_show_is_in_the_bound_once_it_is_told():
+    errors = (("send_delay", 5e-8),)
+    scenario = real_earth(satellites=EIGHT, user=None, duration=600, radio_errors=errors)
+    told = Replay(scenario, seed=1)
+    assert_sound(told)
+    # The clock's first guess is all that tells the two apart, and it is good to 3 ns.
+    assert told.positions()[-1].said.bound > 5 * 3e-9 * C
+
+
+@pytest.mark.parametrize(
+    "trouble",
+    [
+        fault("send_delay", 0, size=3e-8),
+        fault("receive_delay", 0, size=-1e-8),
+        fault("send_delay", 0, rate=2e-11),
+        fault("antenna", 0, offset=(1.0, -2.0, 3.0)),
+        fault("antenna", 0, start=0.0, offset=(0.0, 0.0, 4.0)),
+    ],
+    ids=lambda each: each.kind,
+)
+def test_a_fault_of_its_own_radio_stops_it_and_never_misleads(trouble):
+    replay = Replay(radios(trouble, duration=3000))
+    assert not [line for line in replay.positions() if line.verdict.misleading]
+    assert replay.counters["alarms"]
+    assert set(replay.details("suspect")) <= {"satellite 0"}
+
+
+def test_a_faint_bias_between_two_others_is_set_aside_and_neither_is_blamed():
+    bias = fault("link_bias", 8, 0.0, receiver=16, both_ways=True, size=5e-10)
+    replay = Replay(radios(bias, satellites=(*range(13), 16), duration=5400))
+    assert_sound(replay)
+    assert {"8→16", "16→8"} & set(" ".join(replay.details("link-set-aside")).split())
+
+
+def test_a_clock_whose_rate_is_far_less_steady_than_told_is_learnt_and_not_named():
+    scenario = real_earth(satellites=EIGHT, user=None, duration=14400)
+    unsteady = replace(scenario.satellites[8], clocks=(("floor", 1e-12),))
+    told = World(scenario).configs()[0].guesses
+    scenario = replace(scenario, satellites={**scenario.satellites, 8: unsteady})
+    replay = Replay(scenario, guesses=told)
+    assert_sound(replay)
+    noise = replay.onboard._navigator.watched.track.wander.noise
+    assert noise.floor(8) > 4 > noise.floor(16)
+
+
+def test_a_low_listener_serves_through_heavy_tails_and_two_passes_that_are_15_m_off():
+    heard = [each for each in World(listening()).links() if each.receiver == LOW]
+    late = [each.sender for each in heard if each.received > to_reading(ONSET)]
+    passes = [fault("link_bias", who, receiver=LOW, size=15 / C) for who in list(set(late[:8]))[:2]]
+    replay = Replay(listening(*passes, truth=Truth(noise_freedom=4.0)), own=LOW)
+    assert_sound(replay)
+    assert len(replay.details("link-set-aside")) >= 2
+    assert replay.positions()[-1].verdict.error < 1.5
+
+
+def test_signals_that_arrive_at_one_reading_each_get_the_position_of_that_reading():
+    world = World(listening(duration=300))
+    onboard = Onboard(world.configs()[LOW])
+    *earlier, last = (each for each in world.links() if each.receiver == LOW)
+    for link in world.links():
+        onboard.take(link)
+        if link.receiver == LOW:
+            first = onboard.locate(link.received)
+    onboard.take(earlier[-1]._replace(sent=earlier[-1].sent + 1, received=last.received))
+    assert isinstance(first, Position)
+    assert onboard.locate(last.received) == first
+
+
+def test_a_clock_that_leaps_does_not_hide_by_putting_every_link_out_of_view():
+    scenario = listening(fault("clock_step", LOW, end=ONSET, size=2500.0), duration=1200)
+    replay = Replay(scenario, own=LOW)
+    assert replay.positions()
+    assert not replay.positions(ONSET + 60)
+
+
+def test_a_listener_with_the_lowest_id_serves_in_the_frame_of_those_that_send():
+    scenario = radios(satellites=(*range(7), *range(8, 15)), duration=1500)
+    scenario = replace(scenario, hearing=replace(scenario.hearing, listeners=frozenset([0])))
+    record = fly(Flight(World(scenario), Bench("memory", in_full=frozenset({0, 1}))))
+    served = record.broadcasts[np.isfinite(record.broadcasts["bound"])]
+    assert not served["misleading"].any()
+    assert set(served["satellite"]) == {0, 1}
+    assert len(set(served["frame"])) == 1
+    assert set(served["anchor"]) == {1}
+
+
+def test_a_restart_keeps_what_was_learnt_of_radios_and_drag():
+    world = World(listening(duration=700))
+    config, links = world.configs()[LOW], list(world.links())
+
+    def last_position(restart_at):
+        onboard = Onboard(config)
+        for link in links:
+            onboard.take(link)
+            if link.receiver == LOW:
+                said = onboard.locate(link.received)
+                if restart_at < link.received:
+                    onboard, restart_at = Onboard.restore(config, onboard.snapshot()), math.inf
+        return said
+
+    unbroken, restarted = last_position(math.inf), last_position(to_reading(400))
+    assert (restarted.x, restarted.bound) == pytest.approx((unbroken.x, unbroken.bound), abs=1e-3)
+
+
+def test_a_checkpoint_is_refused_once_an_antenna_is_told_to_be_elsewhere():
+    config = World(radios(duration=60)).configs()[0]
+    moved = {**config.guesses, 8: replace(config.guesses[8], antenna=(0.0, 0.0, 9.0))}
+    with pytest.raises(ValueError, match="antenna"):
+        Onboard.restore(replace(config, guesses=moved), Onboard(config).snapshot())
+
+
+class Lopsided(LinkTerm):
+    """A made-up effect: a delay in sending that grows toward one side."""
+
+    def declare(self, craft):
+        return (Parameter("lopsided", DURATION, sigma=1e-8, fault=Fault("lopsided", 1e-6)),)
+
+    def delays(self, ends):
+        return AT_SENDER * ends.toward[..., 1:2] ** 3
+
+
+def test_a_new_link_term_is_fitted_bounded_and_stored_with_no_other_change(monkeypatch):
+    monkeypatch.setattr(physics, "LINK_TERMS", (*physics.LINK_TERMS, Lopsided()))
+    scenario = real_earth(satellites=EIGHT, user=None)
+    replay = Replay(scenario)
+    assert_sound(replay)
+    restored = Onboard.restore(World(scenario).configs()[0], replay.onboard.snapshot())
+    watched = restored._navigator.watched
+    assert "lopsided" in {threat.kind for threat in watched.monitor.evidence()}
+    model = watched.model
+    row = model.state_size + model.world.fitted.index("lopsided")
+    roots = model.by_arc(watched.track.filter.root)[:, row] * model.basis[0, :, row].max()
+    assert np.median(np.linalg.norm(roots, axis=1)) < 0.5e-8
+
+
+@pytest.mark.parametrize("name", ["tilted-hole", "black-hole"])
+def test_real_clocks_fly_at_a_black_hole(name):
+    scenario, clocks = altered(name, user=None, duration=900.0), ClockSettings(1e-9, 1e-11)
+    guess = usual_guess(scenario.field, clocks, scenario.satellites.values())
+    replay = Replay(replace(scenario, clocks=clocks, guess=guess))
+    assert not replay.misleading()
+    assert share_served(replay, 450.0) == 1
+    assert replay.radial_rms(450.0) < 1e-7
