@@ -1,13 +1,13 @@
 """Takes what a filter knows from one model of the constellation to the next."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_py.arrays import Floats
+from firmware_py.arrays import Floats, Indices
 from firmware_py.estimation.filter import subtract_product
 from firmware_py.estimation.model import Arc, Model
 from firmware_py.estimation.parameters import transitions
@@ -19,15 +19,14 @@ _Float = TypeVar("_Float", bound=np.floating)
 class Carry:
     """The new `model` has the `kept` arcs of the old, each at a later epoch, and some new ones."""
 
-    def __init__(self, old: Model, kept: Mapping[int, float], added: Sequence[Arc]) -> None:
-        """`kept` gives the time, from the old origin, of each arc's new epoch."""
-        self._old, self.kept = old, np.array(list(kept), dtype=np.intp)
-        elapsed = np.array(list(kept.values())) - old.epochs.time[self.kept]
+    def __init__(self, old: Model, kept: Indices, elapsed: Floats, added: Sequence[Arc]) -> None:
+        """`elapsed` is what each kept arc's clock counts from its old epoch to its new one."""
+        self._old, self.kept = old, kept
         self._transitions = transitions(old.states(self.kept, elapsed))
         arcs = [
             replace(arc, orbit=arc.orbit.moved_to(arc.orbit.epoch + to_reading(later)))
             for arc, later in zip(
-                (old.arcs[index] for index in kept), elapsed.tolist(), strict=True
+                (old.arcs[index] for index in kept.tolist()), elapsed.tolist(), strict=True
             )
         ]
         self.model = new = Model(old.world, (*arcs, *added), old.unknowns)

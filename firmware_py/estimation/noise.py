@@ -27,9 +27,9 @@ _SETTLING_STEPS = 20
 # A clock's steps are averaged over about this many, to see whether they lean one way. Each then
 # moves the logarithm of its rate's variance by this share of how far that mean's square is over
 # the last number here.
-_STEPS_IN_TREND, _FLOOR_LEARNING, _USUAL_TREND = 20, 0.02, 1.5
+_STEPS_IN_TREND, _FLOOR_LEARNING, _USUAL_TREND = 20, 0.01, 2.0
 # That logarithm stays in this range, and counts only above 0. So chance seldom raises a true floor.
-_STEADIEST, _UNSTEADIEST = -2.0, 14.0
+_STEADIEST, _UNSTEADIEST = -1.0, 12.0
 # One innovation counts for no more than this many σ², so that a fault teaches little.
 _MOST_SURPRISE = 16.0
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_py.arrays import Floats, Indices
-from firmware_py.estimation.links import RECEIVED
+from firmware_py.estimation.links import RECEIVED, SENT
 from firmware_py.estimation.model import Model, Unknown
 from firmware_py.estimation.noise import Noise
 from firmware_py.estimation.parameters import from_epoch
@@ -101,7 +101,10 @@ class Wander:
 
         The clocks do so since, or until, the times of their states.
         """
-        clocks = self.levels()[rows.arcs] * np.abs(rows.times - clock_times)
+        # Signals that are under way together share their sender's straying, and count as one.
+        flights = (rows.times[RECEIVED] - rows.times[SENT]) / self.noise.period
+        sharing = np.maximum(flights * (len(self.clock_times) - 1), 1.0)
+        clocks = self.levels()[rows.arcs] * np.abs(rows.times - clock_times) * sharing
         strayed = clocks * np.square(rows.gradient[:, :, BY_CLOCK_STEP])
         strayed += self.buffeted(rows.arcs, rows.times) * np.square(rows.gradient[:, :, BY_LAG])
         variances: Floats = self.noise.excesses(self.receiver_kinds(rows)) + strayed.sum(axis=0)

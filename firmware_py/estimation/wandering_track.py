@@ -27,6 +27,7 @@ _PERIODS_REMEMBERED = 100
 # A filter that starts from a prior can place events this long before its first link, so that it can
 # use the datum of one that started a little sooner.
 _PERIODS_FROM_PRIOR = 4
+_EPOCH_TOLERANCE = 0.01  # of a period
 
 
 class WanderingTrack(Track):
@@ -110,7 +111,9 @@ class WanderingTrack(Track):
             for index, arc in enumerate(arcs)
             if arc.is_open or last[index] >= kept_since
         }
-        carry = Carry(self.model, kept, list(added))
+        chosen, times = np.array(list(kept)), np.array(list(kept.values()))
+        elapsed, _ = self.states_at(chosen, times, _EPOCH_TOLERANCE * self.wander.noise.period)
+        carry = Carry(self.model, chosen, elapsed, list(added))
         model = carry.model.stepped(carry.parameters(self.filter.step[:, None])[:, 0])
         shift, new_times = carry.shift_to(model), model.epochs.time[len(kept) :]
         spans = np.hstack([self.spans[:, carry.kept] + shift, [new_times, new_times]])

@@ -29,6 +29,9 @@ _FEWEST_WIDESPREAD = 6
 # The chance that a contact of real radios fails the gate by a cause of its own, such as multipath
 # or a slipped code. Ideal ones fail only as often as their noise makes them.
 _REAL_LINK_FAILS = 1e-3
+# A clock whose rate wanders by this many times its floor does not follow the model that sets the
+# level of its matched tests. They go on bounding it, but only the gate can then accuse it.
+_UNSTEADY = 3.0
 # Once this many of one satellite's links have failed by a change of the field, so have others'.
 _MOST_FAILED_BY_THE_FIELD = 6
 
@@ -140,7 +143,7 @@ def _fails_too_often(watched: Watched, gate: Gate, satellite: int) -> bool:
     It is a binomial test, over the partners that it has had since the first of those failures.
     """
     began, model = _failures_of(gate, satellite), watched.model
-    failing = {other for pair in gate.held if satellite in pair for other in pair} - {satellite}
+    failing = gate.failing_with(satellite)
     partners = failing | gate.partners(satellite, began[0] - watched.rules.period / 2)
     chance = math.comb(len(partners), len(failing)) * _failure_chance(watched) ** len(failing)
     is_too_rare = chance < watched.rules.config.integrity.false_alarm
@@ -179,7 +182,9 @@ def _from_tests(watched: Watched, evidence: dict[Threat, float], is_urgent: bool
     if not set(best.satellites) <= watched.model.flying.keys():
         return Finding("the fault is of a satellite that is left out")
     if len(best.satellites) == 1:
-        [satellite] = best.satellites
+        [satellite], wander = best.satellites, watched.track.wander
+        if best.kind == "clock" and wander and wander.noise.floor(satellite) > _UNSTEADY:
+            return Finding("a clock is less steady than it is told to be")
         if wins(own_threats(satellite, evidence), evidence):
             return _naming(satellite)
         return Finding(UNPLACED, satellite) if is_urgent else None

@@ -1,14 +1,14 @@
 """Checks each new link against its prediction, before the fit may take it in."""
 
 import math
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 
 from firmware_py.arrays import Floats, Indices, Mask, is_all
-from firmware_py.estimation.links import RECEIVED, Links
+from firmware_py.estimation.links import RECEIVED, SENT, Links
 from firmware_py.estimation.residuals import Rows, linearise, with_best_images
 from firmware_py.fdir.leanings import Leanings
 from firmware_py.fdir.quarantine import Channel
@@ -52,6 +52,8 @@ class Gate:
     def __init__(self) -> None:
         self.held: dict[Channel, Failure] = {}
         self.leanings = Leanings()
+        self.unanswered: defaultdict[tuple[int, int], set[int]] = defaultdict(set)
+        """By satellite and end of a link: the partners that it has failed with since it passed."""
         self._lapsed: Counter[Channel] = Counter()  # Failures since a channel last passed.
         self._passed: deque[tuple[Indices, Floats]] = deque(maxlen=4 * _HELD_PERIODS)
 
@@ -76,7 +78,7 @@ class Gate:
             if model.world.fleet.has_real_radios:
                 self.leanings.add(links[passed], surprises[passed])
         outliers, fault = 0, False
-        if self.held or self._lapsed or not is_all(passed):
+        if self.held or self._lapsed or self.unanswered or not is_all(passed):
             # A link that the tree takes for a second image may be a third: no sign of a fault.
             telling = (given.image == 0) & is_current
             outliers, fault = self._judge(
@@ -97,6 +99,8 @@ class Gate:
         self.held = {pair: each for pair, each in self.held.items() if satellite not in pair}
         self._lapsed = Counter({p: n for p, n in self._lapsed.items() if satellite not in p})
         self.leanings.forget_satellite(satellite)
+        for (each, _), partners in self.unanswered.items():
+            partners -= partners if each == satellite else {satellite}
 
     def shift(self, by: float) -> None:
         """For a track with another origin."""
@@ -116,6 +120,10 @@ class Gate:
             for sender, receiver in ids[:, times > since].T.tolist()
         )
 
+    def failing_with(self, satellite: int) -> set[int]:
+        held = {each for pair in self.held if satellite in pair for each in pair} - {satellite}
+        return held.union(*(self.unanswered.get((satellite, end), ()) for end in (SENT, RECEIVED)))
+
     def partners(self, satellite: int, since: float) -> set[int]:
         """Those with which a link of its own has passed since then."""
         own = (ids[:, (t > since) & (ids == satellite).any(axis=0)] for ids, t in self._passed)
@@ -126,14 +134,16 @@ class Gate:
         return len(self.held[channel].links) + self._lapsed[channel]
 
     def clears_ends(self, channel: Channel) -> bool:
-        """Whether each end of a held channel has since had a link pass with some other partner."""
+        """Whether another has since heard its sender, and its receiver has heard another."""
         since = self.held[channel].seen
         return all(
             any(
-                ((t > since) & (ids == end).any(axis=0) & (ids != other).all(axis=0)).any()
+                (
+                    (t > since) & (ids[end] == channel[end]) & (ids[1 - end] != channel[1 - end])
+                ).any()
                 for ids, t in self._passed
             )
-            for end, other in (channel, channel[::-1])
+            for end in (SENT, RECEIVED)
         )
 
     def hand_over(self, channel: Channel) -> None:
@@ -152,7 +162,11 @@ class Gate:
             if abs(surprise) <= rules.gate:
                 outliers += len(earlier.links) if earlier else 0
                 del self._lapsed[pair]
+                self.unanswered.pop((sender, SENT), None)
+                self.unanswered.pop((receiver, RECEIVED), None)
                 continue
+            self.unanswered[sender, SENT].add(receiver)
+            self.unanswered[receiver, RECEIVED].add(sender)
             fault |= earlier is not None or self._has_company(sender, receiver, surprise)
             link, row = links[index : index + 1], rows[index : index + 1]
             miss = float(watched.track.misses(row)[0][0] / row.gradient[RECEIVED, 0, BY_LAG])

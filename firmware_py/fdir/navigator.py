@@ -19,7 +19,7 @@ from contextlib import suppress
 import numpy as np
 
 from firmware_py.estimation.almanac import Almanac
-from firmware_py.estimation.links import Links
+from firmware_py.estimation.links import SENT, Links
 from firmware_py.estimation.model import Model
 from firmware_py.estimation.noise import MOST_LINK_EXCESS
 from firmware_py.estimation.rules import Rules
@@ -71,7 +71,11 @@ class Navigator:
         own, period = self.rules.config.id, self.rules.period
         if (late_from, own) in self._gate.held:
             return True
-        if self._excluding:
+        if watched := self._excluding:
+            # Users get the same send delay as its partners do.
+            misheard_by = self._gate.unanswered.get((own, SENT), ())
+            if len(misheard_by) > 1 and watched.model.world.fleet.has_real_radios:
+                return True
             arrivals = (
                 each.links.heard[-1] for (_, to), each in self._gate.held.items() if to == own
             )

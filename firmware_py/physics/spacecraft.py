@@ -1,7 +1,7 @@
 """What is told of each satellite beside its orbit: its radio, its clock and its build."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from protocol.files.constellation import FLIGHT, StateVector, apsides_of
 from protocol.files.settings import RADIO_KEYS, ClockSettings, LinkSettings
 from protocol.wire.messages import MAX_ID
 
-_MAX_DELAY_STEP = 1e-6
+# In seconds and in metres: the largest faults of a radio that are allowed for where none can show.
+_MAX_DELAY_STEP, _MAX_ANTENNA_SHIFT = 1e-6, 2.0
 
 
 @dataclass(frozen=True)
@@ -26,17 +27,27 @@ class Spacecraft:
     drag: float | None = None
     perigee: float = math.inf
     max_delay_step: float = _MAX_DELAY_STEP
+    max_antenna_shift: float = _MAX_ANTENNA_SHIFT
 
     @classmethod
     def told(cls, config: Config, satellite: int) -> "Spacecraft":
-        links, clocks = config.links_of(satellite), config.clocks_of(satellite)
-        step = config.integrity.max_clock_step
-        step = _MAX_DELAY_STEP if step is None else step
+        step, shift = config.integrity.max_clock_step, config.integrity.max_antenna_shift
+        craft = cls(
+            config.links_of(satellite),
+            config.clocks_of(satellite),
+            max_delay_step=_MAX_DELAY_STEP if step is None else step,
+            max_antenna_shift=_MAX_ANTENNA_SHIFT if shift is None else shift,
+        )
         if not isinstance(state := config.guesses.get(satellite), StateVector):
-            return cls(links, clocks, max_delay_step=step)
-        axis = tuple(each / math.hypot(*state.antenna_axis) for each in state.antenna_axis)
-        faces_ahead, perigee = state.attitude == FLIGHT, apsides_of(state)[0]
-        return cls(links, clocks, state.antenna, axis, faces_ahead, state.drag, perigee, step)
+            return craft
+        return replace(
+            craft,
+            antenna=state.antenna,
+            antenna_axis=tuple(x / math.hypot(*state.antenna_axis) for x in state.antenna_axis),
+            faces_ahead=state.attitude == FLIGHT,
+            drag=state.drag,
+            perigee=apsides_of(state)[0],
+        )
 
     @property
     def has_radio_errors(self) -> bool:

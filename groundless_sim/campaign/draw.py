@@ -33,7 +33,7 @@ from groundless_sim.campaign.regimes import (
     Regime,
 )
 from groundless_sim.formats.scenario import Scenario, scenario_from
-from groundless_sim.formats.scenario_faults import SEND_DELAY, STORM, Fault, fault_text
+from groundless_sim.formats.scenario_faults import ANTENNA, SEND_DELAY, STORM, Fault, fault_text
 from groundless_sim.world.forces.sky import GM_EARTH
 from groundless_sim.world.judge import SLOW_TO_SHOW, TIME_TO_ALERT, TIME_TO_ALERT_OF_LARGE_PUSH
 from protocol.files.constellation import (
@@ -43,7 +43,7 @@ from protocol.files.constellation import (
     field_text,
     satellite_values,
 )
-from protocol.files.settings import GuessSettings
+from protocol.files.settings import MAX_ANTENNA, GuessSettings
 from protocol.files.toml import parse_toml
 from protocol.files.toml_text import table_text
 
@@ -117,6 +117,10 @@ def draw_text(design: Design, seed: int) -> str:
 
 def _limits(regime: Regime, faults: list[Fault], period: int, duration: int) -> dict[str, float]:
     limits = {f"max_{kind}": regime.stated[kind] for kind in ("push", "clock_step", "clock_rate")}
+    # Once a satellite has a new arc, no link can tell a shifted antenna from a shifted orbit.
+    shift = max((math.hypot(*f.offset) for f in faults), default=0.0)
+    if shift > regime.stated.get(ANTENNA, math.inf):
+        limits["max_antenna_shift"] = min(math.ceil(shift), MAX_ANTENNA)
     # A satellite that hears nothing cannot see a fault, and its bound allows only for those limits.
     large = {f.kind for f in faults if is_above_stated(regime, f, duration) and not f.announced}
     if regime.field.earth and large and large <= set(SLOW_TO_SHOW):

@@ -112,7 +112,7 @@ REAL = replace(
         "impulse": 6e-3,
         SEND_DELAY: 1e-6,
         RECEIVE_DELAY: 1e-6,
-        ANTENNA: 10,
+        ANTENNA: 2,
     },
     hardest_kick=200,
 )

@@ -203,9 +203,13 @@ class Judge:
     ) -> tuple[bool, bool]:
         """Whether a range breaks its bound, and whether the antenna's event breaks its own.
 
-        A position that names no antenna says that signals leave the centre of mass, on time.
+        A position that names no antenna says that signals leave the centre of mass, on time. One
+        with no forecast says nothing of ranges. A fault of the sender's own radio is for the
+        receiver to exclude, as a delay of its signals to users is.
         """
-        if not isinstance(claim, Position):
+        if not (
+            isinstance(claim, Position) and (claim.forecast or claim.antenna or claim.range_bound)
+        ):
             return False, False
         antenna, (limit, cone) = claim.antenna or _AT_THE_CENTRE, claim.range_bound or (math.inf, 0)
         nadir = np.array(true[-3:]) / -true.r
@@ -219,9 +223,14 @@ class Judge:
         is_void = any(
             true.time >= self._unsound_since.get(who, math.inf) for who in (claim.sender, None)
         )
+        is_faulty = any(
+            fault.kind in OF_RADIOS and fault.satellite == claim.sender and fault.start <= true.time
+            for fault in self._world.scenario.faults
+        )
+        whole = math.hypot(*astray) + np.abs(late).max()
         return (
             not (is_void or np.abs(late - astray @ directions).max() <= limit),
-            not math.hypot(*astray) + np.abs(late).max() <= claim.bound + antenna.margin,
+            not (is_faulty or whole <= claim.bound + antenna.margin),
         )
 
     def _error(

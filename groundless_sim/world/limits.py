@@ -22,7 +22,7 @@ _STEP_OF_RADIUS = 1e-5
 _LOW_ORBIT, _LOW_STEP = 12e6, 1e-6
 _CLOCK_RATE = 1e-9
 _FIELD_CHANGE = 1e-2
-_DELAY_STEP, _ANTENNA_SHIFT = 1e-6, 10.0
+_DELAY_STEP, _ANTENNA_SHIFT = 1e-6, 2.0
 
 
 class Excess(NamedTuple):
@@ -70,8 +70,6 @@ def _untold(scenario: Scenario, fault: Fault) -> str | None:
 
 
 def _limit(scenario: Scenario, kind: str) -> tuple[str, float] | None:
-    if kind == ANTENNA:
-        return "the limit of a shift", _ANTENNA_SHIFT
     field, orbits = scenario.field, scenario.satellites.values()
     c, radius = float(field.c), sum(mean_radius(field, orbit) for orbit in orbits) / len(orbits)
     push = _PUSH_OF_GRAVITY * (field.float_alpha or 0) * c**2 / (2 * radius**2)
@@ -87,6 +85,7 @@ def _limit(scenario: Scenario, kind: str) -> tuple[str, float] | None:
         "clock_step": ("max_clock_step", step),
         SEND_DELAY: ("max_clock_step", _DELAY_STEP),
         RECEIVE_DELAY: ("max_clock_step", _DELAY_STEP),
+        ANTENNA: ("max_antenna_shift", _ANTENNA_SHIFT),
         "clock_rate": ("max_clock_rate", _CLOCK_RATE),
         "field": ("max_field_change", _FIELD_CHANGE),
     }

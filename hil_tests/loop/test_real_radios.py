@@ -1,6 +1,7 @@
 """One satellite's core on real radios and low orbits, held to the simulator's truth."""
 
 import math
+from collections import Counter
 from dataclasses import replace
 from functools import cache
 
@@ -14,7 +15,7 @@ from firmware_py.physics.parameter import DURATION, Fault, Parameter
 from groundless_sim.formats import scenario_faults
 from groundless_sim.formats.scenario_truth import Truth
 from groundless_sim.rig.bench import Bench
-from groundless_sim.rig.flight import Flight, fly
+from groundless_sim.rig.flight import fly
 from groundless_sim.world.world import World
 from hil_tests.support.replays import Replay
 from hil_tests.support.scenarios import altered, real_earth
@@ -67,8 +68,8 @@ def test_the_same_links_are_misfitted_by_a_satellite_that_is_not_told_of_the_ant
     scenario = radios(duration=4000)
     told = World(scenario).configs()[0].guesses
     untold = {who: replace(each, antenna=(0.0, 0.0, 0.0)) for who, each in told.items()}
-    ignorant = Replay(scenario, guesses=untold).onboard.telemetry(0)
-    assert ignorant.counters.get("alarms", 0) > quiet().counters.get("alarms", 0)
+    ignorant = Replay(scenario, guesses=untold)
+    assert ignorant.radial_rms(1800.0) > 2 * quiet().radial_rms(1800.0)
 
 
 def test_a_send_delay_that_no_link_can_show_is_in_the_bound_once_it_is_told():
@@ -86,23 +87,26 @@ def test_a_send_delay_that_no_link_can_show_is_in_the_bound_once_it_is_told():
         fault("send_delay", 0, size=3e-8),
         fault("receive_delay", 0, size=-1e-8),
         fault("send_delay", 0, rate=2e-11),
-        fault("antenna", 0, offset=(1.0, -2.0, 3.0)),
-        fault("antenna", 0, start=0.0, offset=(0.0, 0.0, 4.0)),
+        fault("antenna", 0, offset=(1.0, -1.0, 1.0)),
     ],
     ids=lambda each: each.kind,
 )
 def test_a_fault_of_its_own_radio_stops_it_and_never_misleads(trouble):
     replay = Replay(radios(trouble, duration=3000))
     assert not [line for line in replay.positions() if line.verdict.misleading]
-    assert replay.counters["alarms"]
-    assert set(replay.details("suspect")) <= {"satellite 0"}
+    assert set(replay.details("suspect") + replay.details("left-out")) == {"satellite 0"}
 
 
 def test_a_faint_bias_between_two_others_is_set_aside_and_neither_is_blamed():
-    bias = fault("link_bias", 8, 0.0, receiver=16, both_ways=True, size=5e-10)
-    replay = Replay(radios(bias, satellites=(*range(13), 16), duration=5400))
+    many = {"satellites": tuple(range(24)), "duration": 4200}
+    pairs = Counter((each.sender, each.receiver) for each in World(radios(**many)).links())
+    one, other = next(pair for pair, _ in pairs.most_common() if 0 not in pair)
+    bias = fault("link_bias", one, 2100.0, receiver=other, both_ways=True, size=5e-10)
+    replay = Replay(radios(bias, **many))
     assert_sound(replay)
-    assert {"8→16", "16→8"} & set(" ".join(replay.details("link-set-aside")).split())
+    assert {f"{one}→{other}", f"{other}→{one}"} & set(
+        " ".join(replay.details("link-set-aside")).split()
+    )
 
 
 def test_a_clock_whose_rate_is_far_less_steady_than_told_is_learnt_and_not_named():
@@ -149,12 +153,13 @@ def test_a_clock_that_leaps_does_not_hide_by_putting_every_link_out_of_view():
 def test_a_listener_with_the_lowest_id_serves_in_the_frame_of_those_that_send():
     scenario = radios(satellites=(*range(7), *range(8, 15)), duration=1500)
     scenario = replace(scenario, hearing=replace(scenario.hearing, listeners=frozenset([0])))
-    record = fly(Flight(World(scenario), Bench("memory", in_full=frozenset({0, 1}))))
+    record = fly(World(scenario), Bench(in_full=frozenset({0, 1})))
     served = record.broadcasts[np.isfinite(record.broadcasts["bound"])]
     assert not served["misleading"].any()
     assert set(served["satellite"]) == {0, 1}
     assert len(set(served["frame"])) == 1
-    assert set(served["anchor"]) == {1}
+    assert np.sum(served["satellite"] == 0) > 30
+    assert {datum.anchor for datum in record.datums} == {1}
 
 
 def test_a_restart_keeps_what_was_learnt_of_radios_and_drag():

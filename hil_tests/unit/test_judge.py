@@ -284,13 +284,14 @@ def test_a_send_delay_counts_against_the_range_bound_and_the_margin():
     assert not judge.verdict(2, with_antenna(claim, 1.5 - metres, 100, 0.03 * abs(metres)))[-2]
 
 
-def test_a_radios_fault_voids_its_range_bound_and_after_the_time_to_alert_not_its_margin():
+def test_a_radios_fault_is_the_receivers_to_exclude_but_excuses_no_wrong_position():
     world = fitted(Fault("antenna", 300, satellite=2, offset=(0, 0, 3.0)))
     world = World(replace(world.scenario, radio_errors=(("antenna_error", 1e-6),)))
     judge = Judge(world)
-    assert judge.verdict(2, with_antenna(position(world, 350), 1.5)).excused
-    assert judge.verdict(2, with_antenna(position(world, 370), 1.5)).misleading
-    assert not judge.verdict(2, with_antenna(position(world, 370), 1.5, margin=2.1)).misleading
+    claim = with_antenna(position(world, 500), 1.5)
+    assert judge.verdict(2, with_antenna(position(world, 290), 4.5)).misleading
+    assert not judge.verdict(2, claim).misleading
+    assert judge.verdict(2, replace(claim, x=claim.x + 2)).misleading
 
 
 def test_a_storm_excuses_nothing():
@@ -300,7 +301,7 @@ def test_a_storm_excuses_nothing():
 
 
 def test_a_radios_fault_is_within_the_limits_only_if_such_an_error_is_told_of():
-    shift, far = (Fault("antenna", 0, satellite=0, offset=(0, size, 0)) for size in (9.9, 10.1))
+    shift, far = (Fault("antenna", 0, satellite=0, offset=(0, size, 0)) for size in (1.9, 2.1))
     jump, late = (
         Fault(kind, 0, satellite=0, size=1e-7) for kind in ("receive_delay", "send_delay")
     )
@@ -309,8 +310,7 @@ def test_a_radios_fault_is_within_the_limits_only_if_such_an_error_is_told_of():
     told = replace(untold, radio_errors=(("antenna_error", 0.01), ("send_delay", 1e-10)))
     assert [each.fault for each in outside_limits(untold)] == list(untold.faults)
     assert [each.text for each in outside_limits(told)] == [
-        "the antenna of satellite 0 is 10.1 m out of place, which is above the limit of a shift"
-        " (10 m)",
+        "the antenna of satellite 0 is 2.1 m out of place, which is above max_antenna_shift (2 m)",
         "the send delay of satellite 0 runs away at 2e-09 s/s, which takes it above max_clock_step"
         " (1e-06 s)",
     ]

@@ -19,6 +19,7 @@ from protocol.files.constellation import (
     satellites_text,
 )
 from protocol.files.settings import (
+    MAX_ANTENNA,
     RADIO_KEYS,
     REAL_CLOCKS,
     ClockSettings,
@@ -70,6 +71,7 @@ class IntegritySettings:
     max_field_change: float | None = None
     max_shared_force: float | None = None
     max_unheard: float | None = None
+    max_antenna_shift: float | None = None
 
 
 @dataclass(frozen=True)
@@ -180,6 +182,7 @@ def read_integrity_settings(section: Section) -> IntegritySettings:
         max_field_change=section.real("max_field_change", None, at_least=0),
         max_shared_force=section.real("max_shared_force", None, at_least=0),
         max_unheard=section.real("max_unheard", None, above=0, below=MAX_SECONDS),
+        max_antenna_shift=section.real("max_antenna_shift", None, at_least=0, at_most=MAX_ANTENNA),
     )
 
 
