@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 DATA ?= ../shared
+RELEASE := 1703df2
 WORLD ?= plane
 SCENARIO ?= galileo
 FLIGHTS ?= 1300
@@ -9,7 +10,7 @@ FUZZ_TARGETS := stream message station receiver config public-keys scenario link
 	checkpoint sp3 almanac tle
 
 .PHONY: demo test lint test-install test-lowest test-aarch64 fuzz campaign cold-start figures month
-.PHONY: real real-days real-readers half-year survey
+.PHONY: real real-cases real-flights real-cost real-days real-readers half-year survey
 
 demo: .venv/product
 	$(BIN)/groundless demo
@@ -44,7 +45,21 @@ half-year: .venv/product
 
 # These read published orbits from the folder DATA. docs/real-orbits.md says what it holds.
 real: .venv/product
-	$(BIN)/python -m hil_tests.real $(DATA) galileo gps
+	$(MAKE) --keep-going real-cases real-flights real-cost
+
+real-cases: .venv/product
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m hil_tests.real $(DATA) grace terminals galileo gps
+
+# All 60 of `low` in full would need over 20 GB, so a few fly, and then those that the user sees.
+real-flights: .venv/product
+	export OPENBLAS_NUM_THREADS=1; status=0; \
+	for flight in layers 'low --in-full 3' 'low --hours 1.25 --overhead'; do \
+		$(BIN)/python -m hil_tests.real.flights $$flight || status=1; \
+	done; exit $$status
+
+real-cost: .venv/product
+	rm -rf build/release && mkdir -p build/release && git archive $(RELEASE) | tar -xC build/release
+	$(BIN)/groundless bench radios real-release --release build/release
 
 real-days: .venv/product
 	$(BIN)/python -m hil_tests.real $(DATA) $(DAYS)

@@ -15,7 +15,7 @@ class Fault(NamedTuple):
 
 
 class Parameter(NamedTuple):
-    """One satellite's, in its `unit`. From this it is fitted, bounded, reported and stored.
+    """One satellite's, in its `unit`. From this it is fitted, bounded, diagnosed and stored.
 
     It is known to be `guess` within `sigma`. It may then `walk` by that σ in a day. Or it is a
     Gauss-Markov process, which keeps its `sigma` and is forgotten in the time `memory`. Either

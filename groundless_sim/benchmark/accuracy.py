@@ -40,7 +40,9 @@ def rms(values: Array | list[float]) -> float:
     return float(np.sqrt(np.mean(np.square(values)))) if len(values) else math.nan
 
 
-def score_positions(case: Path, replayed: Path) -> Positions:
+def score_positions(
+    case: Path, replayed: Path, error_from: float = SERVING_FROM, bound_from: float = SETTLED_FROM
+) -> Positions:
     """`replayed` is the file of the replay's JSON lines."""
     truth = rows_of(case / "truth.csv")
     true = np.array([[float(row[key]) for key in "txyz"] for row in truth])
@@ -57,13 +59,13 @@ def score_positions(case: Path, replayed: Path) -> Positions:
     beyond, grace = served & ~(share <= 1), np.zeros(len(t), bool)
     for fault in faults_of(case):
         grace |= (float(fault["start"]) <= t) & (t <= float(fault["alert_by"]))
-    settled = served & (t >= SETTLED_FROM)
+    settled = served & (t >= bound_from)
     return Positions(
         outside=int(np.sum(beyond & ~grace)),
         excused=int(np.sum(beyond & grace)),
         worst_share=float(share[served & ~grace].max(initial=0)),
         served=float(served[t >= SERVING_FROM].mean()),
-        error=rms(miss[served & (t >= SERVING_FROM)]),
+        error=rms(miss[served & (t >= error_from)]),
         bound=float(np.median(bound[settled])) if settled.any() else math.nan,
     )
 

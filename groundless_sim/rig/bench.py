@@ -37,7 +37,8 @@ class Bench:
     also skips the bytes. `speed` is simulated seconds to the second, or None for lockstep.
     Satellites in memory are shared among `workers` processes, if any, in lockstep only.
     A satellite in `signing_keys` signs its broadcasts.
-    If `in_full` lists any satellites, stand-ins relay for the others, and no user is flown.
+    If `in_full` lists any satellites, stand-ins relay for the others. No user is then flown, unless
+    it `keeps_users`, who hear only those in full.
     """
 
     transport: Transport = "direct"
@@ -53,6 +54,7 @@ class Bench:
     workers: int = 0
     signing_keys: Mapping[int, bytes] = field(default_factory=dict, repr=False)
     in_full: Collection[int] = ()
+    keeps_users: bool = False
 
     def __post_init__(self) -> None:
         has_keys = self.key or self.signing_keys

@@ -14,7 +14,7 @@ def plan_of(world: World, bench: Bench) -> Plan:
     scenario, field = world.scenario, world.scenario.field
     real = {who: each for who, each in scenario.satellites.items() if isinstance(each, StateVector)}
     stand_ins = list(filter(bench.stands_in_for, scenario.satellites))
-    users = [] if stand_ins else world.users
+    users = [] if stand_ins and not bench.keeps_users else world.users
     sampling = users if field.dimensions == 3 else []
     return Plan(
         scenario.name,

@@ -159,7 +159,7 @@ def test_a_listener_with_the_lowest_id_serves_in_the_frame_of_those_that_send():
     assert set(served["satellite"]) == {0, 1}
     assert len(set(served["frame"])) == 1
     assert np.sum(served["satellite"] == 0) > 30
-    assert {datum.anchor for datum in record.datums} == {1}
+    assert set(record.datums["anchor"]) == {1}
 
 
 def test_a_restart_keeps_what_was_learnt_of_radios_and_drag():

@@ -1,7 +1,10 @@
 """Replays real days through `groundless-onboard`, and holds the figures against their targets."""
 
+import itertools
+import json
 import math
 import re
+import resource
 import subprocess
 import sys
 from dataclasses import replace
@@ -20,7 +23,9 @@ from hil_tests.real.scores import score_orbits
 from hil_tests.real.table import Figure, print_figures
 from protocol.errors import InputError
 from protocol.files.config import read_config
+from protocol.files.constellation import apsides_of
 
+LOW_ORBIT = 12e6
 ONBOARD = [sys.executable, "-c", "from firmware_py.cli.onboard import main; main()"]
 
 
@@ -58,55 +63,96 @@ def find_case(data, name, folder):
         raise InputError(data / "orbits" / day.files, None, "is missing")
     click.echo(f"writing the links of {name}", err=True)
     folder.mkdir(parents=True, exist_ok=True)
-    written = scenario_from_orbits(files, Choice((day.system,)), folder)
+    files += sorted((data / "orbits").glob(day.low)) if day.low else []
+    written = scenario_from_orbits(files, Choice((day.system,), (day.own,)), folder)
     (folder / "scenario.toml").write_text(written.text, encoding="utf-8")
     scenario = load(folder / "scenario.toml")
+    scenario = with_radios(scenario) if day.radios else scenario
+    scenario = with_listener(scenario, day.own) if day.low else scenario
     write_case(replace(scenario, guess=day.guess or scenario.guess), day.own, folder)
     return folder
+
+
+def with_radios(scenario):
+    like = load("galileo")
+    antennas = itertools.cycle(each.antenna for each in like.satellites.values())
+    return replace(
+        scenario,
+        satellites={
+            who: replace(it, antenna=next(antennas)) for who, it in scenario.satellites.items()
+        },
+        radio_errors=like.radio_errors,
+        hearing=like.hearing,
+        truth=replace(like.truth, orbits=scenario.truth.orbits),
+    )
+
+
+def with_listener(scenario, name):
+    """Its antenna looks up, and its receiver is as noisy as a real one's code."""
+    who = next(who for who, each in scenario.names.items() if each == name)
+    links = ("noise", 7e-10), ("noise_by_angle", ((0.0, 7e-10), (80.0, 4e-9))), ("delay", 0.0)
+    low = replace(
+        scenario.satellites[who],
+        antenna=(0.9, 0.0, -0.8),
+        antenna_axis=(0.0, 0.0, -1.0),
+        links=links,
+    )
+    return replace(
+        scenario,
+        satellites={**scenario.satellites, who: low},
+        hearing=replace(scenario.hearing, listeners=frozenset([who])),
+    )
 
 
 def measure(data, case, results):
     results.mkdir(parents=True, exist_ok=True)
     lines, sp3 = results / "replay.jsonl", results / "replay.sp3"
-    log = next(case.glob("links.csv*"))
+    log, before = next(case.glob("links.csv*")), resource.getrusage(resource.RUSAGE_CHILDREN)
     with lines.open("wb") as output:
         command = [*ONBOARD, "replay", case / "onboard.toml", log, "--sp3", sp3]
         if status := subprocess.run(command, stdout=output, check=False).returncode:
             return [Figure("The replay's exit status", status, "", at_most=0)]
-    own, orbits = score_positions(case, lines), score_orbits(case, sp3)
+    seconds = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - sum(before[:2])
     config, faults = read_config(case / "onboard.toml"), faults_of(case)
-    is_at_fault = any(fault["name"] == config.guesses[config.id].name for fault in faults)
+    itself = config.guesses[config.id]
+    is_low = apsides_of(itself)[0] < LOW_ORBIT
+    has_radios = any(any(each.antenna) for each in config.guesses.values())
+    own = score_positions(case, lines, *([2 * HOUR] * 2 if is_low else ()))
+    orbits = score_orbits(case, sp3, skip=itself.name if is_low else None)
     one_day = float(rows_of(case / "truth.csv")[-1]["t"]) < 25 * HOUR
     # An old almanac leaves the frame turned, and the rate that all clocks share poorly known.
     is_rough = config.guess == OLD_ALMANAC
     plain, is_tied = one_day and not (faults or is_rough), one_day and not is_rough
-    yardstick = yardstick_range(data, case) if plain else math.nan
+    yardstick = yardstick_range(data, case, has_radios) if plain else math.nan
     # A satellite may be out for half an hour after a fault of its own.
-    served = 97.5 if is_at_fault else 99
+    served = 97.5 if any(fault["name"] == itself.name for fault in faults) else 99
+    with lines.open(encoding="utf-8") as file:
+        suspects = {json.loads(line)["suspect"] for line in file} - {None}
+    innocents = {config.guesses[each].name for each in suspects} - {f["name"] for f in faults}
+    most_range = (10 if is_rough else 15) if math.isnan(yardstick) else 125 * yardstick
+    most_error = None if not is_tied else 0.5 if is_low else 1
+    most_bound = None if is_rough else 10 if is_low else 3 if has_radios else 2
     return [
         Figure("Positions outside their bound and ties", own.outside, "", at_most=0),
         Figure("The same, within a fault's time to alert", own.excused, ""),
         Figure("Largest error past the ties, of its bound", 100 * own.worst_share, "%"),
+        Figure("Innocent satellites named", len(innocents), "", at_most=0),
         Figure("Served after the first hour", 100 * own.served, "%", at_least=served),
         Figure("SP3 records present", 100 * orbits.present, "%", at_least=99 if plain else 98),
-        Figure(
-            "A user's range error",
-            100 * orbits.range_error,
-            "cm",
-            at_most=(10 if is_rough else 15) if math.isnan(yardstick) else 125 * yardstick,
-        ),
+        Figure("A user's range error", 100 * orbits.range_error, "cm", at_most=most_range),
         *([] if math.isnan(yardstick) else [Figure("The yardstick's", 100 * yardstick, "cm")]),
-        Figure("Own position against the GCRS", own.error, "m", at_most=1 if is_tied else None),
+        Figure("Own position against the GCRS", own.error, "m", at_most=most_error),
         Figure(
             "SP3 against the Earth-fixed truth", orbits.error, "m", at_most=3 if is_tied else None
         ),
-        Figure("Median bound from the sixth hour", own.bound, "m", at_most=None if is_rough else 2),
+        Figure("Median bound", own.bound, "m", at_most=most_bound),
+        Figure("CPU time of the replay", seconds, "s", at_most=300 if is_low else None),
     ]
 
 
-def yardstick_range(data, case):
+def yardstick_range(data, case, has_radios):
     """Of the plain Kalman filter that comes with the data, on the same links. NaN with none."""
-    script = data / "yardstick" / "kalman.py"
+    script = data / "yardstick" / ("terminals.py" if has_radios else "kalman.py")
     if not script.exists():
         return math.nan
     said = subprocess.run([sys.executable, "-B", script, case], capture_output=True, text=True)

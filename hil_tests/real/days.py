@@ -8,12 +8,18 @@ OLD_ALMANAC = GuessSettings(3000.0, 0.4, 1e-6, 1e-10)
 
 
 class Day(NamedTuple):
-    """`own` is the satellite that replays it. `guess` takes the place of the usual errors."""
+    """`own` is the satellite that replays it. `guess` takes the place of the usual errors.
+
+    With `radios`, the satellites have those of the packaged `galileo`. If a `low` file is named,
+    its satellite is `own`, and only listens.
+    """
 
     files: str
     system: str
     own: str
     guess: GuessSettings | None = None
+    radios: bool = False
+    low: str | None = None
 
 
 DAYS = {
@@ -25,6 +31,9 @@ DAYS = {
     "gps-2023": Day("days/COD0MGXFIN_2023050*", "G", "G14"),
     "galileo-almanac": Day("days/COD0MGXFIN_2019081*", "E", "E11", OLD_ALMANAC),
     "gps-almanac": Day("days/COD0MGXFIN_2023050*", "G", "G14", OLD_ALMANAC),
+    "gps-radios": Day("days/COD0MGXFIN_2023050*", "G", "G14", radios=True),
+    "galileo-radios": Day("days/COD0MGXFIN_2019081*", "E", "E11", radios=True),
+    "sentinel-3a": Day("low/COD0MGXFIN_2018364*", "G", "L74", low="low/ssas3a20*"),
     # G29 makes a manoeuvre. One case is a bystander's, and one its own.
     "g29": Day("days/COD0MGXFIN_2019081*", "G", "G05"),
     "g29-itself": Day("days/COD0MGXFIN_2019081*", "G", "G29"),

@@ -21,8 +21,8 @@ class Orbits(NamedTuple):
     error: float
 
 
-def score_orbits(case, sp3):
-    """Errors are RMS over the whole hours from the sixth."""
+def score_orbits(case, sp3, skip=None):
+    """Errors are RMS over the whole hours from the sixth. They leave out the satellite `skip`."""
     earth, file, hours = read_config(case / "onboard.toml").field.earth, read_sp3(sp3), {}
     for row in rows_of(case / "constellation.csv"):
         place_and_clock = [float(row[key]) for key in ("x", "y", "z", "clock")]
@@ -34,12 +34,19 @@ def score_orbits(case, sp3):
         column = columns.get(earth.epoch + timedelta(seconds=t))
         if t < SETTLED_FROM or column is None:
             continue
-        held = np.isfinite(records[:, column]).all(axis=1)
+        held = np.isfinite(records[:, column]).all(axis=1) & [n != skip for n in file.names]
         if held.sum() >= FEWEST_TO_ALIGN:
-            said, true = records[held, column], np.array([truth[n] for n in file.names])[held]
+            said, true = (
+                records[held, column],
+                np.array([truth[n] for n in np.array(file.names)[held]]),
+            )
             said[:, :3] = said[:, :3] @ rotation.to_terrestrial(np.array(t))
             ranges += range_errors(said, true).tolist()
             misses += np.linalg.norm((said - true)[:, :3], axis=1).tolist()
     due = [earth.epoch + timedelta(seconds=t) for t in range(SERVING_FROM, int(max(hours)), 300)]
     found = np.isfinite(records[:, [columns[date] for date in due if date in columns]]).all(axis=2)
-    return Orbits(found.sum() / (len(due) * len(hours[max(hours)])), rms(ranges), rms(misses))
+    return Orbits(
+        found.sum() / (len(due) * len({*hours[max(hours)], skip} - {None})),
+        rms(ranges),
+        rms(misses),
+    )

@@ -68,7 +68,33 @@ def test_the_real_earth_implies_its_field_and_real_clocks(read):
     assert config.guesses[0] == StateVector("E01", (296e5, 0, 0), (0, 2052, 3042), clock, 0, 3e-12)
 
 
-@pytest.mark.parametrize("text", [TILTED, REAL, REAL.replace("T12:00:00", "")], ids=range(3))
+RADIOS = REAL.replace("[links]", "[links]\nsend_delay = 1e-10\nantenna_error = 0.02").replace(
+    'name = "E02"',
+    """name = "E02"
+attitude = "flight"
+antenna = [0, 0.1, -0.5]
+antenna_axis = [0, 0, -1]
+drag = 0.005
+links = { send_delay = 0, noise = [[0, 7e-10], [80, 4e-9]] }
+clocks = { floor = 1e-13 }
+guess = { velocity = 0.01 }""",
+)
+REAL_CLOCKS = TILTED.replace("[links]", "[clocks]\nnoise = 1e-12\n[links]")
+
+
+def test_a_satellites_own_settings_replace_only_the_keys_that_it_gives(read):
+    config = read(RADIOS)
+    own = config.links_of(1)
+    assert (own.send_delay, own.antenna_error, own.noise) == (0, 0.02, 7e-10)
+    assert own.noise_by_angle == ((0, 7e-10), (80, 4e-9))
+    assert config.links_of(0) == config.links
+    assert config.clocks_of(1) == ClockSettings(1e-12, 1e-13)
+    assert config.guess_of(1) == GuessSettings(2.5, 0.01)
+
+
+@pytest.mark.parametrize(
+    "text", [TILTED, REAL, REAL.replace("T12:00:00", ""), RADIOS, REAL_CLOCKS], ids=range(5)
+)
 def test_a_written_configuration_reads_back(read, text):
     config = read(text)
     integrity = replace(config.integrity, max_shared_force=1e-9, max_unheard=90.0)
@@ -102,6 +128,15 @@ def test_the_lowest_perigee_is_found_from_anywhere_on_the_orbit(apogee, anomaly)
         (TILTED, "[links]", "epoch = 2024-03-01\n[links]", "field.epoch: is for the real Earth"),
         (TILTED, "[links]", "[guess]\n[links]", "guess: is for real clocks"),
         (TILTED, "node_deg = 3e-05", "position = [1, 2, 3]", "position: is for the real Earth"),
+        (TILTED, "[links]", "[links]\nsend_delay = 0", "send_delay: is for the real Earth"),
+        (RADIOS, "[80, 4e-9]", "[0, 4e-9]", "links.noise: its angles must rise"),
+        (RADIOS, "[80, 4e-9]", "[80, 0]", "links.noise: each σ must be above 0"),
+        (RADIOS, "[80, 4e-9]", "[80]", "links.noise: must be rows of [degrees"),
+        (RADIOS, "{ send_delay", "{ period", "satellite[1].links.period: unknown key"),
+        (RADIOS, "[0, 0, -1]", "[0, 0, 0]", "antenna_axis: must point somewhere"),
+        (RADIOS, "-0.5]", "-500]", "antenna: must be at least -100"),
+        (RADIOS, '"flight"', '"fligth"', "did you mean 'flight'?"),
+        (REAL, "-3670", "-5000", "it could near the Moon"),
         (REAL, '"earth"', '"Earth"', "field.body: unknown value 'Earth'; did you mean 'earth'?"),
         (REAL, "[links]", "gm = 4e14\n[links]", 'field.gm: is set by body = "earth"'),
         (REAL, "epoch = 2024-03-01T12:00:00", "", "field.epoch: is missing"),
