@@ -100,7 +100,7 @@ def test_a_burn_outlives_a_restart(noise):
     if noise == 1:
         again.restore(station.snapshot())
     else:
-        with pytest.raises(ValueError, match="another id, field or noise"):
+        with pytest.raises(ValueError, match="another id, field, noise or antenna"):
             again.restore(station.snapshot())
     signal, halt, _ = said_at(again, 1060)
     assert (halt.reason, signal.burns) == ("recovering", tuple(Decoder().feed(burn_at(1200, 1300))))

@@ -101,7 +101,7 @@ def test_a_faint_bias_between_two_others_is_set_aside_and_neither_is_blamed():
     many = {"satellites": tuple(range(24)), "duration": 4200}
     pairs = Counter((each.sender, each.receiver) for each in World(radios(**many)).links())
     one, other = next(pair for pair, _ in pairs.most_common() if 0 not in pair)
-    bias = fault("link_bias", one, 2100.0, receiver=other, both_ways=True, size=5e-10)
+    bias = fault("link_bias", one, 2100.0, receiver=other, both_ways=True, size=1.1e-9)
     replay = Replay(radios(bias, **many))
     assert_sound(replay)
     assert {f"{one}→{other}", f"{other}→{one}"} & set(

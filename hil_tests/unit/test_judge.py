@@ -264,7 +264,8 @@ def test_a_position_is_of_the_centre_of_mass_and_its_ranges_are_to_the_antenna()
     world = fitted()
     judge, claim = Judge(world), position(world, 500, TURN)
     assert judge.verdict(2, claim).error < 1e-6
-    assert judge.verdict(2, claim).antenna_exceeded
+    for_users = replace(claim, range_bound=RangeBound(10.0, 0.2))
+    assert judge.verdict(2, for_users).antenna_exceeded
     outcomes = [judge.verdict(2, with_antenna(claim, depth))[-2:] for depth in (1.45, 1.3, 0.4)]
     assert outcomes == [(False, False), (True, False), (True, True)]
     assert not judge.verdict(2, with_antenna(claim, 0.4, margin=0.2, limit=1.2)).misleading

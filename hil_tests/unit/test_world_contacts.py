@@ -199,7 +199,7 @@ def test_the_true_noise_can_differ_from_what_the_satellites_are_told():
     assert np.std(errors) == pytest.approx(3e-9, rel=0.1, abs=0)
     steps = {who: np.diff(world.clock_offset(who, np.arange(0, 6000, 30.0))) for who in (8, 9)}
     assert np.std(steps[8]) == pytest.approx(6e-11 * math.sqrt(30), rel=0.15, abs=0)
-    assert np.std(steps[9]) < 1e-15
+    assert np.std(np.diff(steps[9], 2)) < 1e-15  # J2 leaves a smooth term.
     told = world.configs()[8]
     assert (told.links.noise, told.clocks.noise, told.guesses[8].clock_noise) == (
         1e-10,

@@ -44,7 +44,7 @@ class Forces:
     def own(self, mass: float) -> tuple[list[Any], list[tuple[Any, Parameter]]]:
         """New models for one orbit, and each coefficient's driver with its guess, σ and walk."""
         direct = _LIGHT["d"]
-        sphere = java("forces.radiation.IsotropicRadiationSingleParameter")(
+        sphere = java("forces.radiation.IsotropicRadiationSingleCoefficient")(
             -direct.guess * mass / _LIGHT_PRESSURE, 1.0
         )
         ecom = java("forces.radiation.ECOM2")(1, 1, 0.0, self._sun, EARTH_RADIUS)
