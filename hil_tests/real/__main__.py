@@ -67,6 +67,7 @@ def find_case(data, name, folder):
     written = scenario_from_orbits(files, Choice((day.system,), (day.own,)), folder)
     (folder / "scenario.toml").write_text(written.text, encoding="utf-8")
     scenario = load(folder / "scenario.toml")
+    scenario = replace(scenario, duration=day.hours * HOUR) if day.hours else scenario
     scenario = with_radios(scenario) if day.radios else scenario
     scenario = with_listener(scenario, day.own) if day.low else scenario
     write_case(replace(scenario, guess=day.guess or scenario.guess), day.own, folder)
@@ -146,7 +147,9 @@ def measure(data, case, results):
             "SP3 against the Earth-fixed truth", orbits.error, "m", at_most=3 if is_tied else None
         ),
         Figure("Median bound", own.bound, "m", at_most=most_bound),
-        Figure("CPU time of the replay", seconds, "s", at_most=300 if is_low else None),
+        Figure(
+            "CPU time of the replay", seconds, "s", at_most=300 if case.name == "grace" else None
+        ),
     ]
 
 

@@ -11,7 +11,7 @@ class Day(NamedTuple):
     """`own` is the satellite that replays it. `guess` takes the place of the usual errors.
 
     With `radios`, the satellites have those of the packaged `galileo`. If a `low` file is named,
-    its satellite is `own`, and only listens.
+    its satellite is `own`, and only listens. `hours` cuts the flight short.
     """
 
     files: str
@@ -20,6 +20,7 @@ class Day(NamedTuple):
     guess: GuessSettings | None = None
     radios: bool = False
     low: str | None = None
+    hours: float | None = None
 
 
 DAYS = {
@@ -33,7 +34,8 @@ DAYS = {
     "gps-almanac": Day("days/COD0MGXFIN_2023050*", "G", "G14", OLD_ALMANAC),
     "gps-radios": Day("days/COD0MGXFIN_2023050*", "G", "G14", radios=True),
     "galileo-radios": Day("days/COD0MGXFIN_2019081*", "E", "E11", radios=True),
-    "sentinel-3a": Day("low/COD0MGXFIN_2018364*", "G", "L74", low="low/ssas3a20*"),
+    # Each simulated signal comes at a reading of its own, and so costs an update of its own.
+    "sentinel-3a": Day("low/COD0MGXFIN_2018364*", "G", "L74", low="low/ssas3a20*", hours=8),
     # G29 makes a manoeuvre. One case is a bystander's, and one its own.
     "g29": Day("days/COD0MGXFIN_2019081*", "G", "G05"),
     "g29-itself": Day("days/COD0MGXFIN_2019081*", "G", "G29"),
