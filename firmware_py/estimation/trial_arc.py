@@ -45,9 +45,13 @@ def new_arc_prior(model: Model) -> Prior:
     return Prior(position, velocity, position / model.world.c, _NEW_CLOCK_RATE)
 
 
-def quick_parameters(model: Model) -> list[int]:
-    """The parameters of a block that a few minutes of links can fit."""
-    quick = ["clock_rate", *(each.name for each in model.world.parameters if each.is_quick)]
+def quick_parameters(model: Model, is_two_way: bool = True) -> list[int]:
+    """The parameters of a block that a few minutes of links can fit.
+
+    Links that all run one way cannot tell a radio's delay from its clock.
+    """
+    seen = model.world.parameters[0 if is_two_way else model.world.link_parameters :]
+    quick = ["clock_rate", *(each.name for each in seen if each.is_quick)]
     extras = enumerate(model.world.fitted, model.state_size)
     return [*range(model.state_size), *(index for index, kind in extras if kind in quick)]
 
@@ -66,7 +70,8 @@ def try_arc(track: Track, arc: Arc, links: Links, rules: Rules) -> Job[Trial | N
 
     The other arcs enter through the track, which says how far each may give.
     """
-    others, free = track.model, quick_parameters(track.model)
+    others, is_two_way = track.model, bool((links.ids == arc.satellite).any(axis=1).all())
+    free = quick_parameters(others, is_two_way)
     own = Model(others.world, (replace(arc, orbit=replace(arc.orbit, world=others.world)),))
     try:
         for _ in range(_TRIAL_STEPS):
@@ -89,9 +94,11 @@ def try_arc(track: Track, arc: Arc, links: Links, rules: Rules) -> Job[Trial | N
                     shifts = _shifts(whitened(np.eye(len(rows))), by_own, triangle, partners)
                     is_firm = _is_firm(own, math.sqrt(largest) * shifts)
                 return Trial(own.arcs[0].orbit, fits, is_firm)
-            step = np.zeros(own.size)
-            step[free] = -np.linalg.solve(triangle[:-1, :-1], gains)
-            own = own.stepped(step)
+            # Parameters are in units of their model's largest orbit, so the step is of `both`.
+            step = np.zeros(both.size)
+            both.by_arc(step)[-1, free] = -np.linalg.solve(triangle[:-1, :-1], gains)
+            moved = both.stepped(step)
+            own = Model(moved.world, moved.arcs[-1:])
             yield
     except OrbitError:
         return None

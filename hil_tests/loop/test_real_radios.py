@@ -130,6 +130,16 @@ def test_a_low_listener_serves_through_heavy_tails_and_two_passes_that_are_15_m_
     assert replay.positions()[-1].verdict.error < 1.5
 
 
+@pytest.mark.parametrize("listens", [True, False])
+def test_a_low_satellite_under_high_ones_comes_back_after_a_manoeuvre(listens):
+    scenario = listening(fault("impulse", LOW, 200.0, 200.0, along_track=1.0), duration=1100)
+    hearing = scenario.hearing if listens else replace(scenario.hearing, listeners=frozenset())
+    replay = Replay(replace(scenario, hearing=hearing), own=LOW)
+    assert not replay.misleading()
+    assert replay.details("admitted") == [f"satellite {LOW}"]
+    assert replay.positions(1000.0)[-1].verdict.error < 10
+
+
 def test_signals_that_arrive_at_one_reading_each_get_the_position_of_that_reading():
     world = World(listening(duration=300))
     onboard = Onboard(world.configs()[LOW])
