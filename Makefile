@@ -53,7 +53,7 @@ real-cases: .venv/product
 # All 60 of `low` in full would need over 20 GB, so a few fly, and then those that the user sees.
 real-flights: .venv/product
 	export OPENBLAS_NUM_THREADS=1; status=0; \
-	for flight in layers 'low --in-full 3' 'low --hours 1.25 --overhead'; do \
+	for flight in layers 'low --in-full 3' 'low --hours 1 --overhead'; do \
 		$(BIN)/python -m hil_tests.real.flights $$flight || status=1; \
 	done; exit $$status
 

@@ -7,6 +7,7 @@ import lzma
 import zlib
 from decimal import Decimal
 
+import numpy as np
 import pytest
 
 from hil_tests.support.wire import DATA
@@ -229,6 +230,29 @@ def through_a_spreadsheet(case, shown):
 def test_readings_rounded_more_coarsely_than_their_noise_are_refused(log, shown):
     assert "rounded too coarsely for a noise of 1e-12" in refusal(
         log(through_a_spreadsheet("earth", shown))
+    )
+
+
+def sampled(decimals):
+    """A listener's, which samples at whole seconds: one sender at first, and then three."""
+    delays = np.random.default_rng(0).uniform(0.06, 0.09, (20, 3))
+    rows = [
+        f"{sender},{30 * epoch - delay:.{decimals}f},9,{30 * epoch}"
+        for epoch, heard in enumerate(delays, 1)
+        for sender, delay in enumerate(heard[: 1 if epoch < 10 else 3])
+    ]
+    return "\n".join(["sender,sent,receiver,received", *rows, ""])
+
+
+def test_a_receiver_that_samples_at_round_readings_is_judged_by_what_it_measured(log):
+    assert len(read_links(log(sampled(12)), 1e-10)) == 9 + 3 * 11
+    assert "sent: readings such as" in refusal(log(sampled(6)))
+
+
+def test_arrivals_that_coincide_do_not_make_whole_departures_suspect(log):
+    rows = [f"{sender},{k},2,{k}.081234567891" for k in range(20) for sender in (0, 1)]
+    assert (
+        len(read_links(log("\n".join(["sender,sent,receiver,received", *rows, ""])), 1e-12)) == 40
     )
 
 

@@ -1,6 +1,8 @@
 """Finds clock readings that have lost digits, to a tool that rounds or to a power cut.
 
-Only arrivals can show rounding, since a signal may well leave at a whole second.
+Only a link's measured end can show rounding. That is its arrival, since a signal may well leave at
+a whole second. But a receiver that hears several others at one reading *samples* them, at readings
+of its own choice. Either end of its links may be the measured one, so the less round is watched.
 """
 
 import math
@@ -22,6 +24,7 @@ _COARSE_FLOAT_SIGMAS = 3
 _FLOATS_IN_A_ROW = 30
 # Where last zeros are left off, so many readings have one length with a chance of 1 in 200.
 _ROWS_THAT_SHOW_A_FIXED_WIDTH = 50
+_SECOND = 10**DECIMALS
 
 
 class RoundingCheck:
@@ -31,9 +34,21 @@ class RoundingCheck:
         self._coarse_step: int = 10 ** (self._zeros_allowed + 1)
         self._missing: Counter[int] = Counter()
         self._floats: Counter[int] = Counter()
+        self._latest: dict[int, tuple[Reading, int]] = {}
+        self.samplers: set[int] = set()
+
+    def begins_to_sample(self, receiver: int, reading: Reading, sender: int) -> bool:
+        """Watches one more arrival. If so, what that clock's arrivals lacked means nothing."""
+        latest, other = self._latest.get(receiver, (reading, sender))
+        self._latest[receiver] = reading, sender
+        if latest != reading or other == sender or receiver in self.samplers:
+            return False
+        self.samplers.add(receiver)
+        self._missing[receiver] = self._floats[receiver] = 0
+        return True
 
     def culprit(self, receiver: int, reading: Reading, numeral: str) -> str | None:
-        """Watches one more arrival. Says what rounded that clock's readings, once it is sure."""
+        """Watches one more measured reading. Says what rounded them, once it is sure."""
         missing = self._missing_digits(reading)
         self._missing[receiver] = missing and self._missing[receiver] + missing
         self._floats[receiver] = self._is_coarse_float(numeral) and self._floats[receiver] + 1
@@ -58,6 +73,10 @@ class RoundingCheck:
         written = Decimal(numeral)
         last_digit = Decimal(1).scaleb(int(written.as_tuple().exponent))
         return 2 * abs(Decimal(nearest) - written) <= last_digit
+
+
+def is_rounder(one: Reading, other: Reading) -> bool:
+    return math.gcd(one, _SECOND) > math.gcd(other, _SECOND)
 
 
 def is_visibly_cut(cell: str, above: Sequence[str], noise: float) -> bool:
