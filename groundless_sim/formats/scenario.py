@@ -64,7 +64,7 @@ _MAX_FAULTS = 1000
 _SECRETS = ("orbits", "newcomers", "alpha", "term", "spin")
 
 # Above this α/r, the defaults are those of a black hole and not of a planet.
-_STRONG_FIELD = 1e-4
+STRONG_FIELD = 1e-4
 _SI_LIGHT_SPEED = 299792458
 # The real Earth's period, noise and lookback.
 _EARTH_SETTINGS = (30.0, 1e-10, 14400.0)
@@ -175,6 +175,11 @@ class Scenario:
         bodies = (*self.satellites.values(), self.user, *self.more_users)
         radii = [_apsides(each)[1] for each in bodies if isinstance(each, Orbit)]
         return max(radii + [each.radius for each in bodies if isinstance(each, Circle)])
+
+    @property
+    def depth(self) -> float:
+        """The greatest α/r that a satellite reaches, unless it is pushed."""
+        return _alpha(self.field) / min(_apsides(each)[0] for each in self.satellites.values())
 
     @property
     def crossing(self) -> float:
@@ -330,7 +335,7 @@ def _default_settings(field: Field, satellites: Mapping[int, Orbit]) -> tuple[fl
     inner = min(satellites.values(), key=lambda orbit: mean_radius(field, orbit))
     if isinstance(inner, StateVector):
         return _EARTH_SETTINGS
-    strong = _alpha(field) / float(inner.periapsis) > _STRONG_FIELD
+    strong = _alpha(field) / float(inner.periapsis) > STRONG_FIELD
     per_orbit, per_lookback, sharpness = (100, 200, 1e-10) if strong else (3600, 1440, 1e-11)
     period = float(f"{rough_orbital_period(field, inner) / per_orbit:.0e}")
     noise = 10.0 ** round(math.log10(sharpness * float(inner.periapsis / field.c)))

@@ -31,6 +31,8 @@ DELAY = "user_delay"
 LIES = ("false_links", "invented_links", "false_datum")
 # It heats the upper air, whose drag every low satellite then feels. Its size is the index Ap.
 STORM, MAX_AP = "storm", 400
+# A gravitational wave. Its size is its peak strain, whose square the model leaves out.
+WAVE, _MAX_STRAIN = "wave", 1e-3
 SEND_DELAY, RECEIVE_DELAY, ANTENNA = OF_RADIOS = ("send_delay", "receive_delay", "antenna")
 DATUM_FORMS = ("slips", "serial", "frame", "marks")
 
@@ -69,6 +71,10 @@ _KINDS = {
     ),
     "field": _Kind(("duration", "size"), "alpha changes by {size}", "of itself"),
     STORM: _Kind(("duration", "size"), "a magnetic storm raises Ap to {size}"),
+    WAVE: _Kind(
+        ("duration", "strain", "period", "direction", "polarisation_deg", "ellipticity"),
+        "a gravitational wave passes, with a peak strain of {size} and a period of {period}",
+    ),
 }
 # Written as `joins` and `leaves` in a [[satellite]] table, and flown as a death is.
 _PLANNED = {"join": "{who} has not yet joined", "leave": "{who} has left"}
@@ -83,7 +89,7 @@ class Fault:
 
     A fault of a link runs from `satellite` to `receiver`. A satellite is told beforehand of a push
     or an impulse that is `announced`. A delay jumps by `size`, and then runs away at `rate`. An
-    antenna's `offset` is along its satellite's own axes.
+    antenna's `offset` is along its satellite's own axes. A wave travels in its `direction`.
     """
 
     kind: str
@@ -101,6 +107,10 @@ class Fault:
     form: str = DATUM_FORMS[0]
     rate: float = 0.0
     offset: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    period: float = math.inf
+    direction: tuple[float, float, float] = (0.0, 0.0, 1.0)
+    polarisation_deg: float = 0.0
+    ellipticity: float = 0.0
 
     @property
     def vector(self) -> tuple[float, float, float]:
@@ -131,6 +141,7 @@ class Fault:
             change=" and ".join(changes),
             probability=self.probability,
             form=self.form,
+            period=f"{self.period:g} {unit_name('s', si)}",
         )
 
     def quantity(self, value: float, si: bool) -> str:
@@ -160,6 +171,8 @@ def read_fault(section: Section, satellites: Collection[int]) -> Fault:
     if section.flag("announced") and "duration" in keys and "duration" not in section:
         raise section.error("announced", "needs a duration, since a burn must end")
     start = section.real("start", at_least=0, below=MAX_SECONDS)
+    if kind == WAVE:
+        return _read_wave(section, start)
     return Fault(
         kind,
         start,
@@ -180,6 +193,26 @@ def read_fault(section: Section, satellites: Collection[int]) -> Fault:
             if "offset" in keys
             else Fault.offset
         ),
+    )
+
+
+def _read_wave(section: Section, start: float) -> Fault:
+    period = section.real("period", above=0, below=MAX_SECONDS)
+    duration = section.real("duration", below=MAX_SECONDS)
+    if duration < period:
+        raise section.error("duration", f"must be at least the wave's period, {period:g}")
+    direction = section.vector("direction") if "direction" in section else Fault.direction
+    if not 0 < math.hypot(*direction) < math.inf:
+        raise section.error("direction", "needs a length, such as [0, 0, 1] has")
+    return Fault(
+        WAVE,
+        start,
+        start + duration,
+        size=section.real("strain", above=0, at_most=_MAX_STRAIN),
+        period=period,
+        direction=direction,
+        polarisation_deg=section.real("polarisation_deg", 0.0, at_least=-360, at_most=360),
+        ellipticity=section.real("ellipticity", 0.0, at_least=-1, at_most=1),
     )
 
 
@@ -205,6 +238,6 @@ def fault_text(fault: Fault) -> str:
     duration = fault.end - fault.start if math.isfinite(fault.end) else None
     values = vars(fault) | {"sender": fault.satellite, "duration": duration}
     values |= {"cross_track": fault.cross_track or None, "announced": fault.announced or None}
-    values |= {"rate": fault.rate or None}
+    values |= {"rate": fault.rate or None, "strain": fault.size}
     keys = ("kind", "start", *_KINDS[fault.kind].keys)
     return table_text("[[fault]]", {key: values[key] for key in keys})

@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from groundless_sim.formats.scenario import Scenario
-from groundless_sim.formats.scenario_faults import Fault
+from groundless_sim.formats.scenario_faults import WAVE, Fault
 from groundless_sim.world.integrator import integrate
 from groundless_sim.world.metric import Array, Metric
 from groundless_sim.world.motion import (
@@ -114,6 +114,7 @@ def _conditions(scenario: Scenario, body: int, time: float, usual: Conditions) -
         metric=metric_at(scenario, time),
         push=(radial, along, across),
         clock_rate=math.expm1(sum(map(math.log1p, rates))),
+        waves=() if usual.held else tuple(_in_force(scenario, WAVE, None, time)),
     )
 
 

@@ -26,6 +26,7 @@ from groundless_sim.world.motion import (
 )
 from groundless_sim.world.series import NODES, TO_INTEGRAL, TO_SERIES, basis, node_times
 from groundless_sim.world.vectors import norm, unit
+from groundless_sim.world.waves import strain
 
 _MAX_SWEEPS = 60
 _ROUND_OFF = 2e-16
@@ -84,6 +85,8 @@ def _next_arc(conditions: Conditions, state: Array, start: float, end: float) ->
     speed = _typical_speed(conditions, state)
     scales = np.array([r, speed, *[1.0] * 3, *[r * speed] * 3])[:, None]
     step = min(_RADIANS_PER_ARC * r / speed, abs(end - start))
+    # More cycles of a wave than one could pass between the nodes.
+    step = min([step, *(wave.period for wave in conditions.waves)])
     if conditions.forces:
         step = min(step, _SPARE * _longest_step(state[:, None]))
     for _ in range(_MAX_HALVINGS):
@@ -109,6 +112,9 @@ class _Trial:
         self.arc, self._conditions, self._scales = arc, conditions, scales
         self._half_step = (arc.end - arc.start) / 2
         self._rates = np.zeros_like(arc.change)
+        self._tide = None
+        if waves := conditions.waves:
+            self._tide = strain(waves, node_times(arc.start, arc.end), derivative=2) / 2
 
     def solve(self) -> float | None:
         """None if it settles and its series resolves the motion. Else a shorter step to try."""
@@ -148,7 +154,7 @@ class _Trial:
 
     def _settles(self, pull: Pull | None, tolerance: float) -> bool:
         for _ in range(_MAX_SWEEPS):
-            self._rates = self._conditions.rates(self.arc.states, pull)
+            self._rates = self._conditions.rates(self.arc.states, pull, self._tide)
             before, change = self.arc.change, self._half_step * (self._rates @ TO_INTEGRAL)
             self.arc = self.arc._replace(change=change)
             # The clock follows the motion and never steers it, so it needs no test of its own.

@@ -17,6 +17,7 @@ from groundless_sim.formats.scenario_faults import (
     OF_RADIOS,
     SEND_DELAY,
     STORM,
+    WAVE,
     Fault,
 )
 from groundless_sim.world.limits import excess
@@ -38,7 +39,7 @@ SLOW_TO_SHOW = ("push", "impulse", ANTENNA, SEND_DELAY)
 
 _FORECAST_PERIODS = 3
 
-_VOIDING_RANGE_BOUNDS = ("push", "impulse", "clock_step", "clock_rate", "field", *OF_RADIOS)
+_VOIDING_RANGE_BOUNDS = ("push", "impulse", "clock_step", "clock_rate", "field", WAVE, *OF_RADIOS)
 # The directions in which ranges are tried: shares of the cone's angle, and bearings about its axis.
 _OUTWARDS, _BEARINGS = np.reshape(
     np.meshgrid(np.linspace(0, 1, 9), np.arange(12) * math.tau / 12), (2, -1)
@@ -110,8 +111,8 @@ class Judge:
         scenario = world.scenario
         self._c = float(scenario.field.c)
         # Silence corrupts nothing, and so excuses nothing. A user must cope with a delay,
-        # and a satellite with a lie and with the weather.
-        silences = (*ABSENCES, "lost_link", DELAY, *LIES, STORM)
+        # and a satellite with a lie, with the weather and with a wave, which rises from nothing.
+        silences = (*ABSENCES, "lost_link", DELAY, *LIES, STORM, WAVE)
         self._graces = [
             (fault, fault.start + time_to_alert(scenario, fault))
             for fault in scenario.faults

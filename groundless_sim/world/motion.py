@@ -17,6 +17,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
+from groundless_sim.formats.scenario_faults import Fault
 from groundless_sim.formats.scenario_users import Circle
 from groundless_sim.world.forces.harmonics import mean_flattening
 from groundless_sim.world.forces.terms import Forces, Pull
@@ -37,7 +38,7 @@ class Conditions:
 
     Round the real Earth there are `forces` beside the central field, and the clock is tuned to keep
     t on average, in an orbit over which J2's potential has the mean `flattening`. If the world is
-    `flat`, the track runs counterclockwise whatever the body does.
+    `flat`, the track runs counterclockwise whatever the body does. `waves` are those passing.
     """
 
     metric: Metric
@@ -47,6 +48,7 @@ class Conditions:
     flat: bool = False
     forces: Forces | None = None
     flattening: float = 0.0
+    waves: tuple[Fault, ...] = ()
 
     # In α, and what is said of a body that sinks under it. Inside the photon sphere, at 1.5 α, no
     # signal can be sent sideways and get out.
@@ -69,9 +71,10 @@ class Conditions:
         mean = mean_flattening(pole, position_of(state, self.metric), velocity_of(state))
         return replace(self, flattening=mean)
 
-    def rates(self, state: Array, pull: Pull | None = None) -> Array:
+    def rates(self, state: Array, pull: Pull | None = None, tide: Array | None = None) -> Array:
         """The derivative of some states with respect to t. `pull` is that of the `forces`.
 
+        `tide` is ½ ḧ of the `waves`, which acts as a push does.
         With w the velocity per unit of proper time that the hovering observer sees, over c:
             (dτ/dt)² = A / (1 + w²)
             du/dτ = -A'·(c² + L²/r²)/2 + A·L²/r³ + √A·(push·n)
@@ -100,8 +103,8 @@ class Conditions:
             rates[LAG] = 2 * (w_squared + (r * lift - gravity) / metric.c**2) - self.clock_rate
             rates[LAG] += 4 * (pull.flattening - self.flattening) / metric.c**2 - 3 * state[WORK]
             rates[WORK] = dot(pull.drag, state[CLIMB] * direction + across) / metric.c**2
-        if any(self.push):
-            push = self._boosted(self.push, state)
+        if any(self.push) or tide is not None:
+            push = self._pushed(state, tide)
             rates[CLIMB] += np.sqrt(1 - depth) * dot(push, direction)
             rates[MOMENTUM] += r * cross(direction, push)
             rates[WORK] += dot(push, self._w(state)) / metric.c
@@ -132,6 +135,12 @@ class Conditions:
         climb = state[CLIMB] / np.sqrt(1 - self.metric.depth(r))
         w: Array = (climb * direction + cross(state[MOMENTUM], direction) / r) / self.metric.c
         return w
+
+    def _pushed(self, state: Array, tide: Array | None) -> Array:
+        push = self._boosted(self.push, state)
+        if tide is not None:
+            push += np.einsum("nij,jn->in", tide, position_of(state, self.metric))
+        return push
 
     def _boosted(self, vector: Vector, state: Array) -> Array:
         """As the hovering observer has it, a vector that lies in the body's rest frame."""

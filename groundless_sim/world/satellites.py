@@ -11,6 +11,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from groundless_sim.formats.scenario import Scenario
+from groundless_sim.formats.scenario_faults import WAVE
 from groundless_sim.world.bodies import calm, change_times, fly, launch, span
 from groundless_sim.world.clocks import Wander, bridged
 from groundless_sim.world.ephemeris import Ephemeris
@@ -43,7 +44,7 @@ _REENTRY_HEIGHT, _NEAR_THE_MOON = 200e3, 66e6
 # Two bodies that stay within this share of their radius of each other are in the same place.
 _SAME_PLACE = 1e-7
 _DRAG_DRAW = 1
-_MOVING_FAULTS = ("push", "impulse", "clock_step", "clock_rate", "field")
+_MOVING_FAULTS = ("push", "impulse", "clock_step", "clock_rate", "field", WAVE)
 
 
 def fly_satellites(

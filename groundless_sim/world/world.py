@@ -22,6 +22,7 @@ from groundless_sim.world.timeline import Delivery, Happening, Timeline
 from groundless_sim.world.transceivers import fit_out
 from groundless_sim.world.users import fly_users
 from groundless_sim.world.vectors import dot
+from groundless_sim.world.waves import check_waves, peak_strain
 from protocol.files.config import Config
 from protocol.readings import Reading, to_reading, to_seconds, to_text
 from protocol.wire.messages import Burn, Link
@@ -52,6 +53,7 @@ class World:
 
     def __init__(self, scenario: Scenario, seed: int | None = None) -> None:
         limit_world(scenario)
+        check_waves(scenario)
         self.seed = scenario.seed if seed is None else seed
         self._start = to_reading(scenario.start)
         sky = Sky(scenario.field.earth, *span(scenario)) if scenario.field.earth else None
@@ -110,6 +112,10 @@ class World:
     def departure(self, satellite: int, time: float, directions: Array) -> tuple[Array, Array]:
         """Its antenna from its centre of mass, and how late signals leave in some directions."""
         return self._radios[satellite].departure(time, directions)
+
+    def peak_strain(self) -> float:
+        """The most by which the flight's gravitational waves stretch any direction."""
+        return peak_strain(self.scenario)
 
     def track(self, body: int, times: Array) -> Array:
         """x, y and z, by row, at some times of the flight."""

@@ -276,5 +276,6 @@ def test_every_setting_that_the_template_offers_can_be_switched_on():
         "receive_delay",
         "death",
         "field",
+        "wave",
         "leave",
     ]

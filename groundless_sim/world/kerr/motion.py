@@ -31,7 +31,7 @@ class KerrConditions(Conditions):
     lowest: ClassVar[float] = 3.2
     fate: ClassVar[str] = f"plunges, or comes within the limit of {lowest} α of a spinning hole,"
 
-    def rates(self, state: Array, pull: Pull | None = None) -> Array:
+    def rates(self, state: Array, pull: Pull | None = None, tide: Array | None = None) -> Array:
         c, r, direction = self.metric.c, state[RADIUS], state[DIRECTION]
         here = _Hamiltonian(self.metric, state, r, direction[2])
         climb, turning = here.velocity()
@@ -49,8 +49,8 @@ class KerrConditions(Conditions):
         rates[MOMENTUM] = cross(
             _Z, here.pace * here.twist * state[MOMENTUM] + by_height * direction
         )
-        if any(self.push):
-            push = self._boosted(self.push, self.with_velocities(state))
+        if any(self.push) or tide is not None:
+            push = self._pushed(self.with_velocities(state), tide)
             lift, swing = (
                 np.sqrt(1 - self.metric.depth(r)) * dot(push, direction),
                 cross(direction, push) / r,
