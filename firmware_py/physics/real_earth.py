@@ -12,6 +12,7 @@ from firmware_py.physics.earth.sky import Sky
 from firmware_py.physics.forces.drag import Drag
 from firmware_py.physics.forces.empirical import Empirical
 from firmware_py.physics.forces.force import LIGHT_SPEED
+from firmware_py.physics.forces.frame_dragging import FrameDragging
 from firmware_py.physics.forces.harmonics import Harmonics, flattening_potential
 from firmware_py.physics.forces.sunlight import Sunlight
 from firmware_py.physics.forces.third_bodies import ThirdBodies
@@ -41,7 +42,7 @@ class RealEarth(Body):
     def __init__(self, earth: Earth, has_low_orbits: bool) -> None:
         self._sky, self._rotation = sky, rotation = _surroundings(earth)
         self._has_low_orbits = has_low_orbits
-        always = Harmonics(rotation), ThirdBodies(sky), Tides(sky), Sunlight(sky)
+        always = Harmonics(rotation), ThirdBodies(sky), Tides(sky), FrameDragging(), Sunlight(sky)
         self.forces = (*always, Drag(sky), Empirical())
 
     def symmetries(self, of_spacetime: Symmetries) -> Symmetries:

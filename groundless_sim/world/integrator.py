@@ -114,7 +114,8 @@ class _Trial:
         self._rates = np.zeros_like(arc.change)
         self._tide = None
         if waves := conditions.waves:
-            self._tide = strain(waves, node_times(arc.start, arc.end), derivative=2) / 2
+            elapsed = node_times(0.0, arc.end - arc.start)
+            self._tide = strain(waves, arc.start, elapsed, derivative=2) / 2
 
     def solve(self) -> float | None:
         """None if it settles and its series resolves the motion. Else a shorter step to try."""

@@ -33,14 +33,17 @@ def waves_of(scenario: Scenario) -> tuple[Fault, ...]:
     return tuple(f for f in scenario.faults if f.kind == WAVE and f.start < scenario.duration)
 
 
-def strain(waves: Iterable[Fault], times: Array, derivative: int = 0) -> Array:
-    """The sum of the waves' h, or of a derivative of it: a 3 × 3 matrix for each time."""
-    total = np.zeros((len(times), 3, 3))
+def strain(waves: Iterable[Fault], start: float, elapsed: Array, derivative: int = 0) -> Array:
+    """The sum of the waves' h, or of a derivative of it: a 3 × 3 matrix for each time.
+
+    Times come in two parts, since their round-off would make a short wave rough to the integrator.
+    """
+    times, total = start + elapsed, np.zeros((len(elapsed), 3, 3))
     for wave in waves:
         duration = wave.end - wave.start
-        since_middle = times - (wave.start + duration / 2)
         rates = 1j * math.tau * (1 / wave.period + _SIDEBANDS / duration)
-        phasor = np.exp(np.outer(since_middle, rates)) @ (_WEIGHTS * rates**derivative)
+        at_start = _WEIGHTS * np.exp(rates * (start - wave.start - duration / 2))
+        phasor = np.exp(np.outer(elapsed, rates)) @ (at_start * rates**derivative)
         phasor *= wave.size * ((wave.start <= times) & (times <= wave.end))
         total += (phasor[:, None, None] * _polarisation(wave)).real
     return total
@@ -50,9 +53,9 @@ def peak_strain(scenario: Scenario) -> float:
     """The greatest eigenvalue of h during the flight, to about 0.1%. Waves that overlap add up."""
     peak, waves = 0.0, waves_of(scenario)
     for wave in waves:
-        end = min(wave.end, scenario.duration)
-        count = 2 * math.ceil(_SAMPLES_PER_CYCLE * (end - wave.start) / wave.period) + 1
-        strains = strain(waves, np.linspace(wave.start, end, count))
+        flown = min(wave.end, scenario.duration) - wave.start
+        count = 2 * math.ceil(_SAMPLES_PER_CYCLE * flown / wave.period) + 1
+        strains = strain(waves, wave.start, np.linspace(0, flown, count))
         peak = max(peak, float(np.abs(np.linalg.eigvalsh(strains)).max()))
     return peak
 

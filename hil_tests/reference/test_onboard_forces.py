@@ -5,10 +5,12 @@ import pytest
 
 from firmware_py.estimation.almanac import Almanac
 from firmware_py.physics.forces.force import LIGHT_SPEED, Points
+from firmware_py.physics.forces.frame_dragging import FrameDragging
 from firmware_py.physics.forces.harmonics import Harmonics
 from firmware_py.physics.forces.sunlight import Sunlight
 from firmware_py.physics.forces.third_bodies import ThirdBodies
 from firmware_py.physics.forces.tides import Tides
+from groundless_sim.world.forces.frame_dragging import frame_dragging
 from groundless_sim.world.forces.harmonics import harmonics
 from groundless_sim.world.forces.shadow import sunlit_share
 from groundless_sim.world.forces.sky import Sky
@@ -52,6 +54,23 @@ def test_each_pull_is_the_simulators_at_the_height_of_gps(term, true, within, te
     )
     assert np.abs(expected).max() > 50 * within
     assert pull * LIGHT_SPEED == pytest.approx(expected, abs=within)
+
+
+def test_frame_dragging_is_the_simulators_and_turns_the_node_of_lageos_by_31_mas_a_year(
+    terms, scene
+):
+    radius, speed, tilt = 1.227e7, 5699.6, np.radians(109.84)
+    angles = np.linspace(0, 2 * np.pi, len(TIMES), endpoint=False)[:, None]
+    node, summit = np.array([[1, 0, 0], [0, np.cos(tilt), np.sin(tilt)]])
+    places = radius * (np.cos(angles) * node + np.sin(angles) * summit)
+    velocities = speed * (np.cos(angles) * summit - np.sin(angles) * node)
+    at = Points(TIMES, places / LIGHT_SPEED, velocities / LIGHT_SPEED)
+    pull = terms[FrameDragging].perturbation(at, NO_VALUES).acceleration * LIGHT_SPEED
+    expected = frame_dragging(scene, places.T, velocities.T).T
+    assert pull == pytest.approx(expected, abs=0.01 * np.abs(expected).max())
+    # Gauss's equation for the node.
+    rate = np.mean(np.sin(angles.T) * (pull @ np.cross(node, summit))) / (speed * np.sin(tilt))
+    assert np.degrees(rate) * 3.6e6 * 365.25 * 86400 == pytest.approx(30.7, abs=0.2)
 
 
 def test_light_fades_through_the_penumbra_as_the_simulators_does(terms, scene):

@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from groundless_sim.world.forces.air import Air
+from groundless_sim.world.forces.frame_dragging import frame_dragging
 from groundless_sim.world.forces.harmonics import flattening, flattening_pull, harmonics
 from groundless_sim.world.forces.shadow import clearances
 from groundless_sim.world.forces.sky import Scene, Sky
@@ -49,6 +50,7 @@ class Forces:
     def pull(self, scene: Scene, position: Array, velocity: Array) -> Pull:
         drag = self.air(scene, position, velocity) if self.air else np.zeros_like(position)
         total = sum((term(scene, position) for term in self.terms), drag)
+        total = total + frame_dragging(scene, position, velocity)
         return Pull(total, drag, flattening(scene, position))
 
     def with_ap(self, ap: float) -> Self:
