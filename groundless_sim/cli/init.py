@@ -28,6 +28,22 @@ class _ManyAfterFrom(click.Command):
 @click.command("init", cls=_ManyAfterFrom)
 @click.argument("file", type=click.Path(path_type=Path), default="scenario.toml")
 @click.option(
+    "--walker",
+    "patterns",
+    metavar="I:T/P/F",
+    multiple=True,
+    help="A Walker delta round the real Earth: the inclination in degrees, the satellites, the"
+    " planes and the phasing. End it with :star for a star. Repeat it for more layers.",
+)
+@click.option(
+    "--altitude-km",
+    "altitudes",
+    type=float,
+    metavar="KM",
+    multiple=True,
+    help="The height of each --walker above the equator, from 300 km up.",
+)
+@click.option(
     "--from",
     "sources",
     metavar="NAME|ORBITS...",
@@ -65,6 +81,8 @@ class _ManyAfterFrom(click.Command):
 )
 def command(
     file: Path,
+    patterns: tuple[str, ...],
+    altitudes: tuple[float, ...],
     sources: tuple[str, ...],
     systems: tuple[str, ...],
     names: tuple[str, ...],
@@ -79,6 +97,8 @@ def command(
     \b
     Examples:
       groundless init mine.toml
+      groundless init mine.toml --walker 56:24/3/1 --altitude-km 23222
+      groundless init mine.toml --walker 87:60/6/1:star --altitude-km 1200
       groundless init mine.toml --from galileo
       groundless init mine.toml --from monday.sp3.gz tuesday.sp3.gz --system E
       groundless init mine.toml --from grace.sp3 gps.sp3 --antex igs20.atx
@@ -88,7 +108,18 @@ def command(
     to_file, already_there = str(file) != "-", "is already there: give another name"
     if to_file and file.exists():
         raise InputError(file, None, already_there)
-    if template := _packaged_file(sources):
+    notes: list[str] = []
+    if patterns or altitudes:
+        from groundless_sim.scenarios.from_walker import scenario_from_walker
+
+        if sources or systems or names or year or antex:
+            cause = "makes its own orbits: to add a layer to others, copy its [[walker]] table"
+            raise InputError("--walker", None, cause)
+        if len(patterns) != len(altitudes):
+            raise InputError("--walker and --altitude-km", None, "give one of each for a layer")
+        text, notes = scenario_from_walker(patterns, altitudes)
+        content, what = text.encode(), ""
+    elif template := _packaged_file(sources):
         if systems or names or year:
             cause = "choose from orbit files: give those with --from"
             raise InputError("--system, --satellite and --year", None, cause)
@@ -102,9 +133,9 @@ def command(
         paths, choice = list(map(Path, sources)), Choice.parse(systems, names)
         folder = file.parent if to_file else None
         written = scenario_from_orbits(paths, choice, folder, year, antex)
-        content, what = written.text.encode(), f" ({written.description})"
-        for note in written.notes:
-            click.echo(f"note: {note}", err=True)
+        content, what, notes = written.text.encode(), f" ({written.description})", written.notes
+    for note in notes:
+        click.echo(f"note: {note}", err=True)
     if not to_file:
         click.echo(content, nl=False)
         return

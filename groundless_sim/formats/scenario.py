@@ -24,6 +24,7 @@ from groundless_sim.formats.scenario_hearing import (
 from groundless_sim.formats.scenario_spin import read_told_spin
 from groundless_sim.formats.scenario_truth import PAIR_KEYS, Truth, read_truth
 from groundless_sim.formats.scenario_users import Circle, Radio, User, read_users, usual_radio
+from groundless_sim.formats.scenario_walker import with_layers
 from protocol.errors import InputError
 from protocol.files.config import (
     MIN_SATELLITES,
@@ -200,11 +201,11 @@ def scenario_from(root: Section) -> Scenario:
     root.require_version(SCENARIO_VERSION)
     # [base] belongs to the generation tree, whose files fly as they are.
     tables = ("flight", "field", "satellite", "links", "fit", "integrity", "onboard", "user")
-    root.only(
-        "version", "name", "description", *tables, "fault", "base", "clocks", "guess", "truth"
-    )
+    more_tables = ("fault", "base", "clocks", "guess", "truth", "walker")
+    root.only("version", "name", "description", *tables, *more_tables)
     field = read_field(root.table("field", required=True))
     _refuse_what_does_not_apply(root, field)
+    root = with_layers(root, field, _SATELLITE_KEYS)
     satellites: Mapping[int, Orbit] = (
         read_state_vectors(root, more_keys=_SATELLITE_KEYS)
         if field.earth

@@ -25,7 +25,7 @@ _LISTENERS_TURN = 0.125
 _READINGS_PER_PERIOD = 10**6
 # A pair is planned only if its line clears the surface by this share of its radius, 130 km on the
 # Earth. That keeps it above the air, and in sight until both have sent.
-_CLEARANCE = 0.02
+CLEARANCE = 0.02
 # Seen from afar, a black hole hides a disc of this radius, in α.
 _SHADOW_RADIUS = math.sqrt(27) / 2
 
@@ -84,9 +84,7 @@ class ContactPlan:
         self._grain = max(to_reading(str(scenario.period)) // _READINGS_PER_PERIOD, 1)
         self._idle: dict[int, set[int]] = {}
         metric = Metric.of(scenario.field)
-        self._obstacle = (1 + _CLEARANCE) * max(
-            metric.surface_radius, _SHADOW_RADIUS * metric.alpha
-        )
+        self._obstacle = (1 + CLEARANCE) * max(metric.surface_radius, _SHADOW_RADIUS * metric.alpha)
         self._widest = spacetime_of(metric).widest_angle
 
     def until(self, end: float) -> dict[int, Due]:
