@@ -23,6 +23,7 @@ from firmware_py.frame.range_bound import range_errors
 from firmware_py.frame.ties import to_the_stars
 from firmware_py.integrity.measures import Measures, errors_of, moves_of
 from firmware_py.integrity.monitored_filter import MonitoredFilter
+from firmware_py.integrity.terms import Terms
 from firmware_py.physics.layout import POSITION, VALUE
 from firmware_py.physics.vectors import length, unit
 from firmware_py.stored import Stored
@@ -59,6 +60,7 @@ class OwnFix(NamedTuple):
     forecast: Forecast | None
     range_bound: RangeBound | None
     antenna: Antenna | None
+    terms: Terms
 
 
 class _Tied(NamedTuple):
@@ -122,7 +124,7 @@ class Survey(Stored):
         if ahead and monitored.model.world.body.has_users_below:
             mixing, of_ranges, cone = range_errors(monitored.rules, ends)
             errors, measures = errors.mixed(mixing), Measures([*measures.each, *of_ranges])
-        lengths = monitored.bounds(errors, measures, float(events.times[0]))
+        lengths, terms = monitored.itemised(errors, measures, float(events.times[0]))
         bounds = [c * (each + monitored.track.curvature()) for each in lengths]
         bound, forecast, ranges, antenna = bounds[0], None, None, None
         if ahead:
@@ -136,9 +138,8 @@ class Survey(Stored):
             bound *= 1 + 2 * _FORECAST_MISFIT
         # Nothing can show that an issuer's ties are too tight, or rest on narrower limits.
         ties = self._tied(datum).own if self._has_ties else None
-        return OwnFix(
-            t[0], tuple(positions[0].tolist()), bound, datum, ties, forecast, ranges, antenna
-        )
+        position, terms = tuple(positions[0].tolist()), terms.adding_up_to(bound)
+        return OwnFix(t[0], position, bound, datum, ties, forecast, ranges, antenna, terms)
 
     def belies(self, datum: Datum) -> bool:
         """Whether the track shows that its marks have another shape, or that its ties are false."""

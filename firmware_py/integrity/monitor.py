@@ -15,6 +15,7 @@ from firmware_py.integrity.assumptions import alarm_level, grids_of
 from firmware_py.integrity.bank import Bank
 from firmware_py.integrity.measures import Measures
 from firmware_py.integrity.onsets import FINEST_PERIODS
+from firmware_py.integrity.threats import Threat
 from firmware_py.integrity.worst_case import FaultSlopes, NoiseCovariance
 
 # The bound owes nothing for a fault under two periods old. Any older one is followed by an onset
@@ -25,18 +26,33 @@ _FORGIVEN = 0.3
 _NOBODY: frozenset[int] = frozenset()
 
 
+class Allowance(NamedTuple):
+    """What a bound adds for one fault, which is a `threat` that began at `onset`."""
+
+    error: float
+    threat: Threat
+    onset: float
+
+
+class Largest(NamedTuple):
+    """An `error`, and the faults that make up all of it but the noise, the worst first."""
+
+    error: float
+    faults: Sequence[Allowance] = ()
+
+
 class _Family(NamedTuple):
     """One family of a bank's threats, by their indices in it.
 
     `unowed` are those that another bank bounds, and `own` those of this satellite or of the field.
-    `targets` has the satellites at which each is aimed, and `aimed_at` is the other way round.
+    `aimed_at` has those that strike each set of satellites.
     """
 
+    bank: Bank
+    threats: list[Threat]
     unowed: list[int]
     own: list[int]
-    targets: list[frozenset[int]]
     aimed_at: dict[frozenset[int], list[int]]
-    tightening: float
 
 
 class Monitor:
@@ -94,7 +110,7 @@ class Monitor:
         measures: Measures,
         noises: Sequence[NoiseCovariance],
         now: float,
-    ) -> list[float]:
+    ) -> list[Largest]:
         """The most that noise, and faults at least two periods old at `now`, make each measure."""
         youngest = max(self._track.now, now) - YOUNGEST * self._rules.period
         fault_slopes = [
@@ -108,12 +124,16 @@ class Monitor:
             for family, slopes in families:
                 slopes.excuse(measure, family.unowed + family.own if if_sound else family.unowed)
             # The noise goes with the first fault.
-            error, target = _worst(families, measure, noise)
+            error, first = _worst(families, measure, noise)
+            faults = [first] if first else []
             if self._rules.faults_at_once > 1:
+                target = frozenset(first.threat.satellites) if first else _NOBODY
                 for family, slopes in families:
                     slopes.excuse(measure, family.aimed_at.get(target, []))
-                error += _worst(families, measure, None)[0]
-            largest.append(error)
+                more, second = _worst(families, measure, None)
+                error += more
+                faults += [second] if second else []
+            largest.append(Largest(error, faults))
         return largest
 
 
@@ -122,10 +142,9 @@ def _families(banks: Sequence[Bank], own: int) -> list[_Family]:
     families = []
     for bank in banks:
         for threats in bank.threats.families.values():
-            family = _Family([], [], [], {}, bank.grid.tightening)
+            family = _Family(bank, threats, [], [], {})
             for index, threat in enumerate(threats):
-                family.targets.append(frozenset(threat.satellites))
-                family.aimed_at.setdefault(family.targets[-1], []).append(index)
+                family.aimed_at.setdefault(frozenset(threat.satellites), []).append(index)
                 if bounded_by[threat] is not bank:
                     family.unowed.append(index)
                 elif threat.satellites in ((), (own,)):
@@ -136,21 +155,22 @@ def _families(banks: Sequence[Bank], own: int) -> list[_Family]:
 
 def _worst(
     families: Sequence[tuple[_Family, FaultSlopes]], measure: int, noise: NoiseCovariance | None
-) -> tuple[float, frozenset[int]]:
-    """The largest error, and its target. Only what could exceed the largest so far is tightened."""
+) -> tuple[float, Allowance | None]:
+    """The largest error, and its fault. Only what could exceed the largest so far is tightened."""
     added = noise.largest if noise else 0.0
     screened = [slopes.screened(measure) + added for _, slopes in families]
-    largest, target = added, _NOBODY
+    largest, fault = added, None
     if not sum(screened) < math.inf:
-        return math.inf, target
+        return math.inf, None
     for index in sorted(range(len(screened)), key=screened.__getitem__, reverse=True):
         if screened[index] <= largest:
             break
         family, slopes = families[index]
-        above = max(largest, family.tightening * screened[index])
+        above = max(largest, family.bank.grid.tightening * screened[index])
         worst = slopes.tightened(measure, noise, above)
         if max(largest, worst.error) < above:  # Some that it passed over may be worse after all.
             worst = slopes.tightened(measure, noise, max(largest, worst.error))
         if worst.error > largest:
-            largest, target = worst.error, family.targets[worst.threat]
-    return largest, target
+            largest, onset = worst.error, family.bank.pairs.start_of(worst.pair)
+            fault = Allowance(largest - added, family.threats[worst.threat], onset)
+    return largest, fault

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,8 @@ from firmware_py.estimation.track import Track
 from firmware_py.integrity.assumptions import coverage_of
 from firmware_py.integrity.ellipsoids import longest
 from firmware_py.integrity.measures import Measures
-from firmware_py.integrity.monitor import Monitor
+from firmware_py.integrity.monitor import Largest, Monitor
+from firmware_py.integrity.terms import Terms, explained_by, radio_roots, terms_of
 from firmware_py.integrity.worst_case import NoiseCovariance
 from firmware_py.jobs import Job
 from firmware_py.physics.layout import BY_CLOCK_STEP, POSITION
@@ -30,6 +32,16 @@ _SLICE = 4000
 _LEARNT_CHI2_SLACK = 1.5
 # Errors are reckoned in this share of the radius, so that single precision can hold their squares.
 _ERROR_UNIT = 1e-9
+
+
+class _Parts(NamedTuple):
+    """The bounds on some measures, and by measure what they add up from, in the errors' unit."""
+
+    bounds: list[float]
+    noises: list[NoiseCovariance]
+    largest: list[Largest]
+    shifts: list[float]
+    jacobian: Jacobian
 
 
 class MonitoredFilter:
@@ -85,7 +97,27 @@ class MonitoredFilter:
 
         A fault that is under two periods old at the time `now` is not allowed for.
         """
-        track, unit = self.track, _ERROR_UNIT * self.model.radius
+        return self._parts(of, measures, now).bounds
+
+    def itemised(self, of: Quantities, measures: Measures, now: float) -> tuple[list[float], Terms]:
+        """The same bounds, and the terms of the first, with the track's curvature in its noise.
+
+        They must be on this satellite's own events, in the frame of some marks.
+        """
+        parts, model, unit = self._parts(of, measures, now), self.model, self._error_unit
+        noise, arcs = parts.noises[0], of.rows.arcs[:, 0].tolist()
+        radios = noise.largest * self._radios_share(noise, parts.jacobian, measures, set(arcs))
+        others = {
+            "noise": noise.largest - radios + self.track.curvature() / unit,
+            "radios": radios,
+            "shared_force": parts.shifts[0],
+        }
+        satellites = (model.arcs[arc].satellite for arc in arcs)
+        marks = dict(zip(satellites, of.rows.times[:, 0].tolist(), strict=True))
+        return parts.bounds, terms_of(others, parts.largest[0].faults, self.rules.config.id, marks)
+
+    def _parts(self, of: Quantities, measures: Measures, now: float) -> _Parts:
+        track, unit = self.track, self._error_unit
         rows = Rows(of.rows.value, of.rows.arcs, of.rows.times, of.rows.gradient / unit)
         jacobian = Jacobian(rows, track.model)
         covariance = track.filter.covariance(jacobian)
@@ -98,12 +130,25 @@ class MonitoredFilter:
             covariance += np.einsum("e,erk,esk->rs", position, by_position, by_position)
             covariance += (by_clock.T * clock) @ by_clock
         noises = self._noise_covariances(measures.covariances(covariance))
-        bounds = self.monitor.largest_errors(rows, jacobian, measures, noises, now)
+        largest = self.monitor.largest_errors(rows, jacobian, measures, noises, now)
+        shifts = [0.0] * len(largest)
         if shift := hidden_shift(self.rules, track.model):
             by_shift = shift / unit * of.by_event[..., POSITION].sum(axis=0)
-            bounds = (bounds + longest(measures.covariances(by_shift @ by_shift.T))).tolist()
+            shifts = longest(measures.covariances(by_shift @ by_shift.T)).tolist()
+        sums = (each.error + shift for each, shift in zip(largest, shifts, strict=True))
         # NaN could be lost in a comparison.
-        return [unit * each if each < math.inf else math.inf for each in bounds]
+        bounds = [unit * each if each < math.inf else math.inf for each in sums]
+        return _Parts(bounds, noises, largest, shifts, jacobian)
+
+    def _radios_share(
+        self, noise: NoiseCovariance, jacobian: Jacobian, measures: Measures, arcs: set[int]
+    ) -> float:
+        """How much of the first measure's σ would go, if the radios of these arcs were known."""
+        if not (noise.sigma and len(roots := radio_roots(self.track, arcs))):
+            return 0.0
+        spread = measures.own_rows[0].dot(jacobian.dot(self.track.filter.root))
+        left = noise.covariance - explained_by(roots, spread)[..., None]
+        return min(max(1 - longest(left).item() / noise.sigma, 0.0), 1.0)
 
     def _noise_covariances(self, covariances: Floats) -> list[NoiseCovariance]:
         noises, variances = [], covariances.diagonal().tolist()
@@ -114,6 +159,10 @@ class MonitoredFilter:
                 NoiseCovariance(covariances[..., index, None], sigma, tight, plain * sigma)
             )
         return noises
+
+    @property
+    def _error_unit(self) -> float:
+        return _ERROR_UNIT * self.model.radius
 
     @property
     def _slack(self) -> float:

@@ -55,6 +55,9 @@ class Pairs:
         starts: Floats = self._onsets[self._order[self._ranked.ends[0]]]
         return starts
 
+    def start_of(self, hypothesis: int) -> float:
+        return self._onsets.item(self._order.item(self._ranked.ends.item(0, hypothesis)))
+
     def mixed_squares(self, by_slot: Floats) -> Floats:
         """The same, for what goes as the square of a signature."""
         return _times(by_slot, self._order, self._ranked.squares)

@@ -36,6 +36,7 @@ class NoiseCovariance(NamedTuple):
 class Worst(NamedTuple):
     error: float
     threat: int
+    pair: int
 
 
 class FaultSlopes:
@@ -86,7 +87,7 @@ class FaultSlopes:
             limits[0] = math.inf  # Its screened limit stands for all that are left out.
         np.fmin(np.add(errors.take(chosen), added, dtype=float), limits, limits)
         worst = limits.argmax()
-        return Worst(limits.item(worst), chosen.item(worst) // self._effect.shape[3])
+        return Worst(limits.item(worst), *divmod(chosen.item(worst), self._effect.shape[3]))
 
     def _screen(self, owed: Floats | None) -> Floats:
         """|E·f̂| + √(K² + λ)·slope at the tests' own λ, by measure and hypothesis."""

@@ -9,6 +9,7 @@ from firmware_py.frame.frame import Frame
 from firmware_py.frame.situation import CONTACT_PERIODS, Situation
 from firmware_py.frame.survey import FORECAST_PERIODS, OwnFix
 from firmware_py.integrity.monitored_filter import MonitoredFilter
+from firmware_py.integrity.terms import Terms
 from firmware_py.network.intake import Intake
 from firmware_py.network.log_feed import OddArrival
 from firmware_py.physics.earth.bulletin import Bulletin
@@ -17,6 +18,8 @@ from protocol.wire.messages import Broadcast, Halt, Position
 
 
 class Broadcaster:
+    """`terms` are those of the bound of its last position."""
+
     def __init__(
         self, intake: Intake, supervisor: Supervisor, frame: Frame, bulletin: Bulletin
     ) -> None:
@@ -26,6 +29,7 @@ class Broadcaster:
             bulletin,
             supervisor.navigator.rules.config,
         )
+        self.terms = Terms({}, None)
 
     def at(self, clock: Reading, with_forecast: bool, odd: OddArrival | None) -> Broadcast:
         navigator, own, now = self._supervisor.navigator, self._config.id, self._intake.uptime.now
@@ -65,6 +69,7 @@ class Broadcaster:
         if not fix.bound <= limit:
             return Halt(own, clock, "alert-limit", None, advice.on_bound(limit, rules))
         self._frame.note_broadcast(fix, situation)
+        self.terms = fix.terms
         return self._position(clock, fix, monitored)
 
     def _position(self, clock: Reading, fix: OwnFix, monitored: MonitoredFilter) -> Position:

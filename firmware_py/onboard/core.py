@@ -109,7 +109,7 @@ class Onboard(Stored):
 
     def telemetry(self, clock: Reading) -> Telemetry:
         """The satellite's health, with the events since the last call."""
-        return self._health.telemetry(clock)
+        return self._health.telemetry(clock, self._broadcaster.terms)
 
     def estimates(self) -> dict[str, tuple[float, float]]:
         """The value and σ of whatever is fitted beside the orbits, such as "alpha"."""

@@ -3,6 +3,7 @@
 import math
 
 from firmware_py.fdir.supervisor import Supervisor
+from firmware_py.integrity.terms import Terms
 from firmware_py.journal import Journal
 from firmware_py.stored import Stored
 from protocol.readings import Reading
@@ -30,7 +31,8 @@ class Health(Stored):
             cause = f"{reason}: {halt.detail}".rstrip(": ") if halt else "the links fit"
             self._journal.note("warning" if halt else "info", self.state, cause)
 
-    def telemetry(self, clock: Reading) -> Telemetry:
+    def telemetry(self, clock: Reading, terms: Terms) -> Telemetry:
+        """`terms` are those of its last position, and are left out once it has halted."""
         navigator = self._supervisor.navigator
         own, track = navigator.rules.config.id, navigator.monitored and navigator.monitored.track
         process_noise = track.process_noise if track else None
@@ -46,4 +48,6 @@ class Health(Stored):
             residuals,
             clock_noise=math.sqrt(process_noise.learnt.clock(own)) if process_noise else None,
             hypotheses=self._supervisor.take_hypotheses(),
+            terms={} if self.reason else terms.lengths,
+            worst_fault=None if self.reason else terms.worst_fault,
         )

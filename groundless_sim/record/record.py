@@ -19,6 +19,7 @@ from protocol.errors import InputError
 from protocol.files.constellation import Earth
 from protocol.readings import PER_SECOND, Reading
 from protocol.wire.frames import DEFAULT_BAUD
+from protocol.wire.messages import BOUND_TERMS
 
 RECORD_VERSION = 2
 RECORD_NAME = "flight.npz"
@@ -94,6 +95,11 @@ COLUMNS: dict[str, list[tuple[str, str]]] = {
     "datums": [
         ("time", "f8"), ("frame", "u8"), ("anchor", "u1"), ("drift_t", "f8"), ("drift_theta", "f8"),
         ("jump_t", "f8"), ("jump_theta", "f8"), ("slip_t", "f8"), ("slip_theta", "f8"),
+    ],
+    # What the bound of each position was made of, as its satellite's telemetry said.
+    "terms": [
+        ("time", "f8"), ("satellite", "u1"), ("worst_fault", "U16"),
+        *((name, "f8") for name in BOUND_TERMS),
     ],
     # The true paths, sampled evenly. A user's id stands under "satellite".
     "tracks": [("time", "f8"), ("satellite", "i2"), ("x", "f8"), ("y", "f8"), ("z", "f8")],
@@ -193,6 +199,7 @@ class Record:
     residuals: Table
     datums: Table
     tracks: Table
+    terms: Table = field(default_factory=lambda: np.empty(0, COLUMNS["terms"]))
 
     def of(self, who: int) -> Table:
         """One satellite's broadcasts, or one user's fixes."""
@@ -238,7 +245,10 @@ def load_record(folder: Path) -> Record:
             if about["version"] > RECORD_VERSION:
                 cause = f"is version {about['version']}, from a newer Groundless"
                 raise InputError(path, None, cause)
-            tables = {name: _table(stored[name], columns) for name, columns in COLUMNS.items()}
+            # Record refuses to lack a table that every version has had.
+            tables = {
+                name: _table(stored[name], COLUMNS[name]) for name in COLUMNS if name in stored
+            }
             return Record(_plan(about["plan"]), Story(**about["story"]), **tables)
     except InputError:
         raise

@@ -4,7 +4,7 @@ import math
 
 from groundless_sim.record.record import Answer
 from groundless_sim.record.recorder import Recorder
-from protocol.wire.messages import Telemetry
+from protocol.wire.messages import BOUND_TERMS, Telemetry
 
 MAX_EVENTS = 2000  # Past this, the first half and the last half are kept.
 
@@ -15,6 +15,9 @@ def note_health(recorder: Recorder, answer: Answer, telemetry: Telemetry) -> Ans
     story.estimates[str(satellite)] = dict(telemetry.estimates)
     for sender, sigmas in telemetry.residuals.items():
         recorder.add("residuals", (time, sender, satellite, sigmas))
+    if telemetry.terms and not answer.reason:
+        lengths = (telemetry.terms.get(name, 0.0) for name in BOUND_TERMS)
+        recorder.add("terms", (time, satellite, telemetry.worst_fault or "", *lengths))
     for event in telemetry.events:
         stamp = {"time": time, "satellite": satellite}
         told = {"severity": event.severity, "name": event.name, "detail": event.detail}

@@ -9,7 +9,7 @@ from click.testing import CliRunner
 from distributed import LocalCluster
 
 from firmware_py.integrity import monitored_filter
-from firmware_py.integrity.monitor import Monitor
+from firmware_py.integrity.monitor import Largest, Monitor
 from groundless_sim.campaign.regimes import Design
 from groundless_sim.campaign.score import measure
 from groundless_sim.campaign.store import read_scores
@@ -65,7 +65,7 @@ def test_a_small_campaign_begun_on_the_cores_and_ended_on_dask_misleads_nobody(
 
 def test_without_the_fault_term_the_campaign_finds_misleading_broadcasts(tmp_path, monkeypatch):
     def noise_alone(_, rows, jacobian, measures, noises, now):
-        return [noise.largest for noise in noises]
+        return [Largest(noise.largest) for noise in noises]
 
     monkeypatch.setattr(Monitor, "largest_errors", noise_alone)
     result, scores = campaign(tmp_path, CREEP, 1, "--jobs", 1)

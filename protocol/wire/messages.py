@@ -15,6 +15,9 @@ MAX_FORECAST_TERMS = 12
 MAX_LEAP_SECONDS = 127
 USUAL_UTC_UNTIL = 17343  # 1 July 2027. Packets that lack the field mean this, so it never moves.
 MAX_BURNS = 16  # In one signal.
+BOUND_TERMS = (
+    "noise", "push", "clock", "radios", "datum", "neighbour", "second_fault", "shared_force",
+)  # fmt: skip
 
 
 class Link(NamedTuple):
@@ -292,6 +295,9 @@ class Telemetry:
     `clock_noise` is its own clock's Allan deviation at 1 s, as it has learnt it. `estimates` holds
     the value and the σ of each further quantity that it fits. `hypotheses` are the likeliest causes
     of an alarm, if there has been one since the last tick.
+
+    `terms` add up to the bound of its last broadcast, if that was a position. They are those of
+    BOUND_TERMS that are not 0. `worst_fault` is the kind of fault for which it allowed the most.
     """
 
     sender: int
@@ -305,6 +311,8 @@ class Telemetry:
     clock_noise: float | None = None
     estimates: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     hypotheses: tuple[Hypothesis, ...] = ()
+    terms: Mapping[str, float] = field(default_factory=dict)
+    worst_fault: str | None = None
 
 
 Broadcast = Position | Halt

@@ -61,7 +61,7 @@ _DETAIL = values.text(200)
 def _record(record: type, **kinds: Kind) -> Kind:
     defaults = {field.name: field.default for field in dataclasses.fields(record)}
     # Released packets spell out their empty maps, and only later ones are left out.
-    defaults |= {"estimates": {}} if record is Telemetry else {}
+    defaults |= {"estimates": {}, "terms": {}} if record is Telemetry else {}
     assert defaults.keys() == kinds.keys(), f"{record.__name__} and its schema differ"
     # Comparing a record with None or with MISSING is slow, and identity already settles those.
     compared = {name for name, each in defaults.items() if each not in (None, dataclasses.MISSING)}
@@ -210,5 +210,7 @@ SCHEMA = {
         clock_noise=NOT_NEGATIVE,
         estimates=values.mapping(NAME, values.row(REAL, NOT_NEGATIVE), _MAX_COUNTERS),
         hypotheses=values.sequence(_HYPOTHESIS, _MAX_HYPOTHESES),
+        terms=values.mapping(NAME, NOT_NEGATIVE, _MAX_COUNTERS),
+        worst_fault=NAME,
     ),
 }
