@@ -1,15 +1,15 @@
 """`groundless campaign`."""
 
 import json
-import time
-from collections.abc import Iterator
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from groundless_sim.campaign.regimes import PLANE, WORLDS, Design
+from groundless_sim.cli._batch import jobs_option, scheduler_option
 from protocol.exits import CHECK_FAILED
 from protocol.files.outputs import writing
 
@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from groundless_sim.campaign.score import Score
 
 _MAX_FLIGHTS = 10_000_000
-_SECONDS_BETWEEN_LINES = 10
 _SEED = click.IntRange(0, 2**62)
 
 
@@ -46,8 +45,8 @@ _SEED = click.IntRange(0, 2**62)
     metavar="N",
     help="Fly only N satellites of each flight, the faulty ones among them, and no user.",
 )
-@click.option("--jobs", type=click.IntRange(1, 1024), help="Processes.  [default: one a core]")
-@click.option("--scheduler", metavar="ADDRESS", help="Fly on the Dask cluster at this address.")
+@jobs_option
+@scheduler_option
 @click.option("--show", type=_SEED, metavar="SEED", help="Only print that flight's scenario.")
 def command(
     folder: Path,
@@ -73,12 +72,15 @@ def command(
       groundless campaign --show 17 > flight.toml
       groundless run flight.toml --out out
     """
+    from groundless_sim.batch.journal import drop_torn_line
+    from groundless_sim.batch.progress import with_progress
+    from groundless_sim.batch.workers import fly_all
     from groundless_sim.campaign.draw import draw_text
     from groundless_sim.campaign.plot import plot_errors
-    from groundless_sim.campaign.store import add_score, drop_torn_line, read_scores
+    from groundless_sim.campaign.score import fly_seed
+    from groundless_sim.campaign.store import SCORES_NAME, add_score, read_scores
     from groundless_sim.campaign.table import summary_text
     from groundless_sim.campaign.tally import Tally
-    from groundless_sim.campaign.workers import fly_seeds
 
     design = Design(world, two_faults, in_full)
     if show is not None:
@@ -87,10 +89,11 @@ def command(
     folder.mkdir(parents=True, exist_ok=True)
     seeds = range(seed, seed + flights)
     tally = Tally(score for score in read_scores(folder, design) if score.seed in seeds)
-    drop_torn_line(folder)
+    drop_torn_line(folder / SCORES_NAME)
     unflown = (seed for seed in seeds if seed not in tally.seeds)
-    with writing(folder), closing(fly_seeds(design, unflown, jobs, scheduler)) as scores:
-        for score in _with_progress(scores, len(tally.seeds), flights):
+    scores = fly_all(partial(fly_seed, design), unflown, jobs, scheduler)
+    with writing(folder), closing(scores):
+        for score in with_progress(scores, len(tally.seeds), flights, _what_went_wrong):
             add_score(folder, design, score)
             tally.add(score)
     summary = tally.summary() | design._asdict()
@@ -102,17 +105,6 @@ def command(
         raise SystemExit(CHECK_FAILED)
 
 
-def _with_progress(scores: Iterator["Score"], flown: int, flights: int) -> Iterator["Score"]:
-    """A line on standard error now and then, and one at once for a flight that went wrong."""
-    click.echo(f"{flights - flown:,} flights to fly, {flown:,} already flown", err=True)
-    began = said = time.monotonic()
-    for count, score in enumerate(scores, 1):
-        yield score
-        if failure := score.crash or (score.misleading and f"{score.misleading} misleading"):
-            click.echo(f"seed {score.seed} ({score.trial}): {failure}", err=True)
-        now = time.monotonic()
-        if now - said > _SECONDS_BETWEEN_LINES:
-            said, left = now, (flights - flown - count) * (now - began) / count
-            click.echo(
-                f"{flown + count:,} of {flights:,} flown, {left / 60:.1f} min left", err=True
-            )
+def _what_went_wrong(score: "Score") -> str:
+    failure = score.crash or (score.misleading and f"{score.misleading} misleading")
+    return f"seed {score.seed} ({score.trial}): {failure}" if failure else ""

@@ -13,7 +13,7 @@ from click.testing import CliRunner
 from matplotlib.figure import Figure
 from scipy.stats import kstest
 
-from groundless_sim.campaign import plot, score, workers
+from groundless_sim.campaign import plot, score
 from groundless_sim.campaign.draw import draw_scenario, draw_text, trial_of
 from groundless_sim.campaign.faults import ONE_FAULT
 from groundless_sim.campaign.regimes import WORLDS, Design
@@ -253,7 +253,7 @@ def campaign(tmp_path, monkeypatch):
         return CliRunner().invoke(groundless, ["campaign", *options])
 
     run.flown, run.interrupt_at = [], None
-    monkeypatch.setattr(workers, "fly_seed", made_up)
+    monkeypatch.setattr(score, "fly_seed", made_up)
     return run
 
 

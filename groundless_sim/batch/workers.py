@@ -7,7 +7,7 @@ import multiprocessing
 import os
 import re
 import traceback
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import (
     FIRST_COMPLETED,
     BrokenExecutor,
@@ -17,32 +17,35 @@ from concurrent.futures import (
     wait,
 )
 from contextlib import contextmanager
+from typing import TypeVar
 
-from groundless_sim.campaign.regimes import Design
-from groundless_sim.campaign.score import Score, fly_seed
 from groundless_sim.rig.children import follow_the_parent
+from groundless_sim.rig.workers import usable_cores
 from protocol.errors import InputError, warn
 
-# Enough to keep a large cluster busy, while a campaign of any size takes flat memory.
+# Enough to keep a large cluster busy, while a batch of any size takes flat memory.
 _MOST_QUEUED = 2048
 _CONNECT_SECONDS = 10
 _GIST_CHARACTERS = 120
 _DASK_LOGGERS = ("distributed", "tornado", "asyncio")
 
+_Task = TypeVar("_Task")
+_Result = TypeVar("_Result")
 
-def fly_seeds(
-    design: Design, seeds: Iterable[int], jobs: int | None, scheduler: str | None
-) -> Generator[Score]:
-    """The scores, as the flights land."""
+
+def fly_all(
+    fly: Callable[[_Task], _Result], tasks: Iterable[_Task], jobs: int | None, scheduler: str | None
+) -> Generator[_Result]:
+    """The results, as the flights land. `fly` must pickle, and put any crash in its result."""
     if jobs == 1 and not scheduler:
-        yield from (fly_seed(design, seed) for seed in seeds)
+        yield from map(fly, tasks)
         return
-    waiting = iter(seeds)
-    queued: set[Future[Score]] = set()
+    waiting = iter(tasks)
+    queued: set[Future[_Result]] = set()
     with _cluster(scheduler) if scheduler else _cores(jobs) as executor:
         while True:
             more = itertools.islice(waiting, _MOST_QUEUED - len(queued))
-            queued |= {executor.submit(fly_seed, design, seed) for seed in more}
+            queued |= {executor.submit(fly, task) for task in more}
             if not queued:
                 return
             landed, queued = wait(queued, return_when=FIRST_COMPLETED)
@@ -54,7 +57,8 @@ def _cores(jobs: int | None) -> Iterator[Executor]:
     # Each worker has a core to itself, so threads in its linear algebra would only collide.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), follow_the_parent)
+    context = multiprocessing.get_context("spawn")
+    pool = ProcessPoolExecutor(jobs or usable_cores(), context, follow_the_parent)
     try:
         yield pool
     except BrokenExecutor:
@@ -83,7 +87,7 @@ def _cluster(address: str) -> Iterator[Executor]:
                 if not client.nthreads():
                     warn(InputError("--scheduler", address, "has no workers yet: waiting for one"))
                 yield client.get_executor(pure=False)
-            except Exception as error:  # A flight's own crash is in its score, so this is Dask's.
+            except Exception as error:  # A flight's own crash is in its result, so this is Dask's.
                 raise InputError("--scheduler", address, _why_failed(error)) from None
 
 

@@ -1,0 +1,1 @@
+"""What campaigns and sweeps share: many flights, side by side, that can stop and resume."""
