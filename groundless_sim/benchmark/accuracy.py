@@ -12,8 +12,6 @@ from groundless_sim.world.metric import Array
 
 SERVING_FROM, SETTLED_FROM = 3600, 6 * 3600
 _LIGHT_SPEED = 299792458.0
-# Of an orbit's radial error and of the rest, the shares that reach users on the ground.
-_RADIAL_SHARE, _SIDEWAYS_SHARE = 0.98, 1 / 7
 
 
 class Positions(NamedTuple):
@@ -68,18 +66,3 @@ def score_positions(
         error=rms(miss[served & (t >= error_from)]),
         bound=float(np.median(bound[settled])) if settled.any() else math.nan,
     )
-
-
-def range_errors(said: Array, true: Array) -> Array:
-    """Each satellite's signal-in-space range error. Rows are x, y, z and the clock, at one time.
-
-    The rotation and the time shift that all share are taken out, since no link shows them.
-    """
-    left, _, right = np.linalg.svd(said[:, :3].T @ true[:, :3])
-    miss = said[:, :3] @ left @ right - true[:, :3]
-    radial = np.vecdot(miss, true[:, :3]) / np.linalg.norm(true[:, :3], axis=1)
-    along_the_line = _RADIAL_SHARE * radial - _LIGHT_SPEED * (said[:, 3] - true[:, 3])
-    sideways_squared = np.maximum(np.vecdot(miss, miss) - radial**2, 0)
-    shared = along_the_line.mean()
-    errors: Array = np.sqrt((along_the_line - shared) ** 2 + _SIDEWAYS_SHARE**2 * sideways_squared)
-    return errors

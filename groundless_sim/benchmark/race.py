@@ -11,10 +11,10 @@ import numpy as np
 
 from firmware_py.arrays import Floats
 from firmware_py.onboard.core import Onboard
-from groundless_sim.benchmark.accuracy import range_errors
 from groundless_sim.benchmark.orekit.data import load_data, write_sun_and_moon
 from groundless_sim.benchmark.orekit.earth import OrekitFilter
 from groundless_sim.formats.scenario import Scenario
+from groundless_sim.record.range_error import range_errors
 from groundless_sim.rig.errors import FlightError
 from groundless_sim.world.judge import Judge
 from groundless_sim.world.world import World

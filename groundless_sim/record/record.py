@@ -59,6 +59,11 @@ class Answer(NamedTuple):
     frame: int = 0
     error: float = math.nan
     radial_error: float = math.nan
+    # The true event, in the world's own coordinates. `true_t` is `split`.
+    true_t: tuple[int, int] = (0, 0)
+    true_x: float = math.nan
+    true_y: float = math.nan
+    true_z: float = math.nan
     misleading: bool = False
     excused: bool = False
     chi2: float = math.nan

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from groundless_sim.record.diagnosis import diagnose
+from groundless_sim.record.range_error import broadcast_range_error
 from groundless_sim.record.record import NOBODY, Record, Table
 
 SUMMARY_VERSION = 1  # Keys may be added within a version.
@@ -40,6 +41,7 @@ def summarise(record: Record) -> Summary:
         "unjudged": story.unjudged,
         "breaches": story.breaches,
         "excused": int(record.broadcasts["excused"].sum() + record.fixes["excused"].sum()),
+        "range_error": broadcast_range_error(record),
         "duration": plan.duration,
         "flown": story.flown,
         "lag": story.lag,

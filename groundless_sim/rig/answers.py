@@ -16,6 +16,8 @@ def claimed(answer: Answer, claim: Position | Fix) -> Answer:
 
 
 def judged(answer: Answer, verdict: Judgement) -> Answer:
+    if true := verdict.true:
+        answer = answer._replace(true_t=split(true.t), true_x=true.x, true_y=true.y, true_z=true.z)
     return answer._replace(
         error=verdict.error,
         radial_error=verdict.radial_error,

@@ -181,6 +181,8 @@ def _measures(summary: Summary) -> Iterator[str]:
             true = angle(ties["largest_angle_off"]), units.interval(ties["largest_time_off"])
             text += f", and the frame strayed by at most {' and '.join(true)}"
         yield text
+    if (range_error := summary["range_error"]) is not None:
+        yield f"The signal-in-space range error was {units.length(range_error)} RMS"
     if len(summary["users"]) == 1 and "median_vertical_error" in summary["user"]["second_half"]:
         figures = summary["user"]["second_half"]
         errors, levels = (

@@ -86,6 +86,7 @@ class Judgement(NamedTuple):
     miss: tuple[float, float, float] = (math.nan, math.nan, math.nan)
     angle_off: float = math.nan
     time_off: float = math.nan
+    true: TrueEvent | None = None
     range_exceeded: bool = False
     antenna_exceeded: bool = False
 
@@ -206,6 +207,7 @@ class Judge:
             ties_exceeded,
             miss,
             *frame[1:],
+            true,
             *for_users,
         )
 

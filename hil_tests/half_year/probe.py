@@ -6,8 +6,9 @@ from types import FunctionType, ModuleType
 
 import numpy as np
 
-from groundless_sim.benchmark.accuracy import SETTLED_FROM, range_errors
+from groundless_sim.benchmark.accuracy import SETTLED_FROM
 from groundless_sim.benchmark.flights import HOUR
+from groundless_sim.record.range_error import range_errors
 from groundless_sim.world.judge import time_to_alert
 from hil_tests.half_year.scenario import DAY
 from hil_tests.real.scores import FEWEST_TO_ALIGN

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from groundless_sim.benchmark.accuracy import SERVING_FROM, SETTLED_FROM, range_errors, rms, rows_of
+from groundless_sim.benchmark.accuracy import SERVING_FROM, SETTLED_FROM, rms, rows_of
 from groundless_sim.orbit_files.sp3 import read_sp3
+from groundless_sim.record.range_error import range_errors
 from groundless_sim.world.rotation import Rotation
 from protocol.files.config import read_config
 

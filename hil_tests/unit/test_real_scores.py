@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from groundless_sim.benchmark.accuracy import range_errors, rows_of, score_positions
+from groundless_sim.benchmark.accuracy import rows_of, score_positions
 from groundless_sim.benchmark.cases import write_case
 from groundless_sim.formats.scenario_faults import Fault
+from groundless_sim.record.range_error import range_errors
 from groundless_sim.world.world import World
 from hil_tests.real.scores import score_orbits
 from hil_tests.real.table import Figure
