@@ -1,9 +1,10 @@
 """What the commands of the exact model share."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
+from pathlib import Path
 from typing import Any, TypeVar
 
 import click
@@ -62,6 +63,13 @@ winding_option = click.option(
 def digits_option(default: int, text: str) -> Callable[[_Command], _Command]:
     kind = click.IntRange(1, MAX_DIGITS)
     return click.option("--digits", type=kind, default=default, show_default=True, help=text)
+
+
+def with_suffixes(paths: tuple[Path, ...], suffixes: Collection[str]) -> tuple[Path, ...]:
+    for path in paths:
+        if path.suffix.lower() not in suffixes:
+            raise InputError(path, None, f"the name must end in one of {', '.join(suffixes)}")
+    return paths
 
 
 def limited_nodes(

@@ -14,6 +14,7 @@ from groundless_sim.cli._exact import (
     limited_nodes,
     satellite_option,
     winding_option,
+    with_suffixes,
 )
 from groundless_sim.figures import diagrams
 from groundless_sim.figures.conoid import conoid
@@ -22,7 +23,6 @@ from groundless_sim.figures.picture import draw_picture
 from groundless_sim.figures.scene import Scene
 from groundless_sim.formats.observables import MAX_GENERATIONS
 from groundless_sim.paper.cases import load_plane_case
-from protocol.errors import InputError
 from protocol.files.constellation import MAX_SPIN
 
 _MAX_DRAWN_SIGNALS = 300
@@ -35,10 +35,7 @@ _WRITERS: dict[str, Callable[[Sequence[Scene], Path], None]] = {
 
 
 def _checked(ctx: click.Context, _: click.Parameter, paths: tuple[Path, ...]) -> tuple[Path, ...]:
-    for path in paths:
-        if path.suffix.lower() not in _WRITERS:
-            raise InputError(path, None, f"the name must end in one of {', '.join(_WRITERS)}")
-    return paths or (Path(f"{ctx.info_name}.png"),)
+    return with_suffixes(paths, _WRITERS) or (Path(f"{ctx.info_name}.png"),)
 
 
 _case = click.argument("source", metavar="[FILE]", default="black-hole")

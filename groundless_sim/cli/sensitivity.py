@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import replace
+from pathlib import Path
 
 import click
 
-from groundless_sim.cli._exact import Between, aligned, blamed_on, limited_nodes
+from groundless_sim.cli._exact import Between, aligned, blamed_on, limited_nodes, with_suffixes
+from groundless_sim.figures.strain import draw_strains
 from groundless_sim.formats.observables import MAX_GENERATIONS, MAX_ROWS
 from groundless_sim.formats.scenario import Scenario
 from groundless_sim.formats.tree import TreeFile
@@ -14,9 +16,13 @@ from groundless_sim.paper.detection import COSMOLOGICAL_LAMBDA, SIGMAS_TO_DETECT
 from groundless_sim.paper.limits import check_watch, radius_limit
 from groundless_sim.paper.parameters import Parameter
 from groundless_sim.paper.sensitivity import Sensitivity
+from groundless_sim.paper.strain import StrainCurve, least_strain
 from groundless_sim.wording.units import Units
+from groundless_sim.world.waves import why_too_strong
+from protocol.errors import InputError, warn
 
-_PARTS = ("tree", "window", "lambda")
+_PARTS = ("tree", "window", "lambda", "strain")
+_PICTURES = (".png", ".svg")
 _POSITIVE = Between(1e-60, 1e60)
 _PERTURBATION = 1e-10
 # The paper's Δχ², as powers of ten, in the order of the rows below.
@@ -25,6 +31,10 @@ _PRINTED = {
     "black-hole": (-17, -21, -16, -17, -17, -16, -23),
 }
 _YEAR = 31_557_600
+
+
+def _pictures(_: click.Context, __: click.Parameter, paths: tuple[Path, ...]) -> tuple[Path, ...]:
+    return with_suffixes(paths, _PICTURES)
 
 
 @click.command()
@@ -44,6 +54,14 @@ _YEAR = 31_557_600
     help="Of the one tree.  [default: 4 for three satellites, fewer for more]",
 )
 @click.option("--only", type=click.Choice(_PARTS), multiple=True, help="Print only this part.")
+@click.option(
+    "--out",
+    "paths",
+    type=click.Path(dir_okay=False, path_type=Path),
+    multiple=True,
+    callback=_pictures,
+    help="Draw the least strain against frequency, as a .png or a .svg.",
+)
 def command(
     sources: tuple[str, ...],
     noise: float | None,
@@ -52,32 +70,60 @@ def command(
     value: float | None,
     generations: int | None,
     only: tuple[str, ...],
+    paths: tuple[Path, ...],
 ) -> None:
     """Show what one tree, or a window of links, can measure.
 
-    It also says how soon λ would show. FILE is a tree file, a scenario or a packaged name, and sets
-    the default noise, period and window. With none, it studies both of the paper's cases.
+    It also says how soon λ would show, and the least strain of a gravitational wave that would.
+    FILE is a tree file, a scenario or a packaged name, and sets the default noise, period and
+    window. With none, it studies both of the paper's cases. The strain needs a weak field, and the
+    other parts need orbits in one plane.
 
     \b
-    Example:
+    Examples:
       groundless sensitivity earth --noise 1e-12 --period 1 --window 14400 --lambda 1e-38
+      groundless sensitivity earth tilted galileo --only strain --out strain.png
     """
     if value == 0:
         raise click.BadParameter("no watch can detect 0.", param_hint="--lambda")
-    cases = [(source, *load_flyable_case(source)) for source in sources or PAPER_CASES]
-    for source, file, given in cases:
+    wants_strain, cases = bool(paths) or "strain" in only, []
+    for source in sources or PAPER_CASES:
+        tree_file, given = load_flyable_case(source)
         fit = replace(given.fit, lookback=window or given.fit.lookback)
         scenario = replace(
             given, noise=noise or given.noise, period=period or given.period, fit=fit
         )
+        too_strong = why_too_strong(scenario)
+        if too_strong and wants_strain and sources:
+            raise InputError(source, None, f"a wave {too_strong}")
+        # Out of the plane there is only the strain, and `tree_file` refuses the other parts.
+        has_only_strain = scenario.field.dimensions == 3 and not (
+            too_strong or value or generations
+        )
+        parts = set(only or (["strain"] if has_only_strain else _PARTS))
+        if too_strong:
+            parts.discard("strain")
+        elif wants_strain:
+            parts.add("strain")
+        cases.append((source, tree_file() if parts - {"strain"} else None, scenario, parts))
+    if paths and len({scenario.in_si for *_, scenario, parts in cases if "strain" in parts}) > 1:
+        raise click.BadParameter("one figure cannot mix SI units with others.", param_hint="--out")
+    curves: dict[str, StrainCurve] = {}
+    for source, file, scenario, parts in cases:
         with blamed_on(source):
-            check_watch(scenario, scenario.period, fit.lookback)
-            if "tree" in (only or _PARTS):
+            check_watch(scenario, scenario.period, scenario.fit.lookback)
+            if file and "tree" in parts:
                 _show_tree(source, file, scenario, generations)
-            if "window" in (only or _PARTS):
+            if "window" in parts:
                 _show_windows(source, scenario)
-            if "lambda" in (only or _PARTS):
+            if "lambda" in parts:
                 _show_lambda(source, scenario, value)
+        if "strain" in parts:
+            curves |= _show_strain(source, scenario, is_optional=bool(file) and not wants_strain)
+    for path in paths:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draw_strains(curves, _frequency_unit(cases[0][2]), path)
+        click.echo(path)
 
 
 def _show_tree(source: str, file: TreeFile, scenario: Scenario, generations: int | None) -> None:
@@ -134,6 +180,31 @@ def _show_lambda(source: str, scenario: Scenario, value: float | None) -> None:
         window = detector.window_for(value)
         how_long = "at least " * (window > detector.windows[-1]) + _duration(units, window)
         click.echo(f"To detect λ = {value:g} at {SIGMAS_TO_DETECT} σ, watch for {how_long}.\n")
+
+
+def _show_strain(source: str, scenario: Scenario, is_optional: bool) -> dict[str, StrainCurve]:
+    """The curve, by its label. The other parts take windows that are past this one's limits."""
+    try:
+        with blamed_on(source):
+            curve = least_strain(scenario)
+    except InputError as error:
+        if not is_optional:
+            raise
+        warn(InputError(source, "the strain is left out", error.cause))
+        return {}
+    units = Units(float(scenario.field.c))
+    rows = [[f"frequency ({_frequency_unit(scenario)})", "period", "strain"]]
+    rows += [
+        [f"{frequency:.1e}", units.time(1 / frequency), f"{strain:.1e}"]
+        for frequency, strain in zip(*curve, strict=True)
+    ]
+    watch = f"in {_duration(units, scenario.fit.lookback)}, {_watching(scenario)}"
+    _show(source, f"the least wave that shows at {SIGMAS_TO_DETECT} σ {watch}", rows)
+    return {f"{source}: {watch}": curve}
+
+
+def _frequency_unit(scenario: Scenario) -> str:
+    return "Hz" if scenario.in_si else "per time unit"
 
 
 def _show(source: str, title: str, rows: list[list[str]]) -> None:

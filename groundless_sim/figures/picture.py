@@ -27,13 +27,13 @@ _STYLES: dict[str, dict[str, Any]] = {
     "dots": {"linestyle": "", "marker": "o", "markersize": 4},
 }
 # With a fixed salt, the same figure gives the same bytes.
-_SETTINGS: dict[Any, Any] = {"svg.hashsalt": "groundless", "grid.color": GRID, "axes.titlesize": 11}
+SETTINGS: dict[Any, Any] = {"svg.hashsalt": "groundless", "grid.color": GRID, "axes.titlesize": 11}
 _OPACITY = 0.38
 _INCHES, _LEGEND_LINE_INCHES, _LEGEND_CHARACTERS = 5.4, 0.22, 72
 
 
 def draw_picture(scenes: Sequence[Scene], path: Path) -> None:
-    with writing(path), matplotlib.rc_context(_SETTINGS):
+    with writing(path), matplotlib.rc_context(SETTINGS):
         _figure(scenes).savefig(path, dpi=110, metadata={"Date": None})
 
 

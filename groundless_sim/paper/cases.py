@@ -1,5 +1,6 @@
 """What a study starts from: a tree file or a scenario, by its path or by a packaged name."""
 
+from collections.abc import Callable
 from decimal import Decimal
 from pathlib import Path
 
@@ -30,7 +31,7 @@ def load_case(source: str, *, base_required: bool = False) -> TreeFile:
     root = _read(source)
     if root and root.values.keys() <= set(TREE_KEYS) and (base_required or "base" in root):
         return tree_file_from(root)
-    file, _ = _with_scenario(source, root)
+    file = _tree_file(source, root, _scenario(source, root))
     if base_required and not is_papers(source) and not (root and "base" in root):
         raise InputError(source, None, "the table [base] is missing")
     return file
@@ -40,9 +41,11 @@ def load_plane_case(source: str, *, base_required: bool = False) -> TreeFile:
     return _in_the_plane(source, load_case(source, base_required=base_required))
 
 
-def load_flyable_case(source: str) -> tuple[TreeFile, Scenario]:
-    file, scenario = _with_scenario(source, _read(source))
-    return _in_the_plane(source, file), scenario
+def load_flyable_case(source: str) -> tuple[Callable[[], TreeFile], Scenario]:
+    """Any scenario, and a call that gives its tree file or says why the paper's plane has none."""
+    root = _read(source)
+    scenario = _scenario(source, root)
+    return lambda: _in_the_plane(source, _tree_file(source, root, scenario)), scenario
 
 
 def _in_the_plane(source: str, file: TreeFile) -> TreeFile:
@@ -64,8 +67,11 @@ def _read(source: str) -> Section | None:
     return None if is_name else read_toml(source)
 
 
-def _with_scenario(source: str, root: Section | None) -> tuple[TreeFile, Scenario]:
-    scenario = scenario_from(root) if root else load(source)
+def _scenario(source: str, root: Section | None) -> Scenario:
+    return scenario_from(root) if root else load(source)
+
+
+def _tree_file(source: str, root: Section | None, scenario: Scenario) -> TreeFile:
     if scenario.field.earth:
         raise InputError(source, "field.body", NO_REAL_EARTH)
     if root and "base" in root:
@@ -76,4 +82,4 @@ def _with_scenario(source: str, root: Section | None) -> tuple[TreeFile, Scenari
         satellite, orbit = next(iter(scenario.elements.items()))
         halfway = (orbit.periapsis + orbit.apoapsis) / 2
         base = Base(satellite, min(max(halfway, orbit.periapsis), orbit.apoapsis), 0)
-    return TreeFile(scenario.field, scenario.elements, base), scenario
+    return TreeFile(scenario.field, scenario.elements, base)

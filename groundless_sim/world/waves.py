@@ -68,16 +68,20 @@ def shortest_period(scenario: Scenario) -> float:
 def check_waves(scenario: Scenario) -> None:
     """Raises InputError for a wave that the model does not hold for."""
     for wave in waves_of(scenario):
-        if cause := _why_not(scenario, wave):
+        if cause := why_too_strong(scenario) or _why_not(scenario, wave):
             raise InputError(scenario.source, f"the wave at {wave.start:g}", cause)
 
 
+def why_too_strong(scenario: Scenario) -> str | None:
+    if scenario.depth <= STRONG_FIELD:
+        return None
+    return (
+        f"needs a weak field, since a strong one bends it: α/r reaches {scenario.depth:.2g},"
+        f" past the limit of {STRONG_FIELD:g}"
+    )
+
+
 def _why_not(scenario: Scenario, wave: Fault) -> str | None:
-    if scenario.depth > STRONG_FIELD:
-        return (
-            f"needs a weak field, since a strong one bends it: α/r reaches {scenario.depth:.2g},"
-            f" past the limit of {STRONG_FIELD:g}"
-        )
     if wave.period < (shortest := shortest_period(scenario)):
         return (
             f"is too short for the model: it is flown as a tide, so it must be far longer than the"
