@@ -8,6 +8,7 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
+from groundless_sim.page.bound_terms import with_terms
 from groundless_sim.page.style import (
     BAD,
     BLUE,
@@ -162,7 +163,7 @@ def _error_traces(record: Record, who: int, rows: Table) -> Iterator[go.Scatter]
     times = shown["time"] / time_axis(record).unit
     silences = np.diff(shown["time"]) > max(record.plan.stale_after(who), _GAP_BINS * flown / BINS)
     line = _line(times, shown["bound"], silences, "bound", MUTED)
-    yield line
+    yield with_terms(line, record, who)
     # A position between two outages has no neighbour to draw a line to.
     gaps = np.isnan(np.pad(line.y, 1, constant_values=np.nan))
     alone = gaps[:-2] & gaps[2:]

@@ -47,7 +47,7 @@ def _last_heard(node: Node, links: Sequence[Link]) -> Iterator[Link]:
 
 
 def tree_chart(record: Record) -> go.Figure | None:
-    if not (tree := record.story.tree):
+    if record.plan.is_large or not (tree := record.story.tree):
         return None
     figure = styled(go.Figure(), HALF_HEIGHT, showlegend=False, margin={"l": 16, "t": 10})
     figure.update_yaxes(visible=False, range=[1.02, -0.02])

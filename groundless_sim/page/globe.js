@@ -4,6 +4,7 @@
 const TEXTURE_PIXELS = 256;
 const ORBIT_POINTS = 72;
 const STATE_INKS = { silent: "#5a6575", relaying: "#5a6575", withheld: "#f0a030", misleading: "#ff4050" };
+const LABEL_RANKS = { "in service": 2, relaying: 3 };
 
 function unpacked(text, Kind) {
   return new Kind(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
@@ -28,7 +29,7 @@ class Globe {
   }
 
   constructor(data, land, open) {
-    Object.assign(this, { data, land, step: data.opening, isPlaying: false, isInSight: true });
+    Object.assign(this, { data, land, step: data.opening, zoom: 1, isPlaying: false, isInSight: true });
     // The plane is seen from above.
     [this.longitude, this.latitude] = data.isFlat ? [-Math.PI / 2, Math.PI / 2] : [data.facing, 0.4];
     this.bodies = data.bodies.map((body) => ({
@@ -55,6 +56,12 @@ class Globe {
       this.draw();
     };
     document.getElementById("play").onclick = () => this.play(!this.isPlaying);
+    const zoom = Object.assign(document.getElementById("zoom"), { hidden: !this.data.closerBy });
+    zoom.onclick = () => {
+      this.zoom = this.zoom === 1 ? this.data.closerBy : 1;
+      zoom.textContent = this.zoom === 1 ? "Closer" : "Farther";
+      this.draw();
+    };
     let last = null;
     let dragged = 0;
     canvas.onpointerdown = (event) => {
@@ -97,7 +104,8 @@ class Globe {
   }
 
   bodyAt({ offsetX, offsetY }) {
-    const distance = ({ spot }) => (spot ? Math.hypot(spot[0] - offsetX, spot[1] - offsetY) : 1e9);
+    const distance = ({ spot }) =>
+      spot && !this.isHidden(spot) ? Math.hypot(spot[0] - offsetX, spot[1] - offsetY) : 1e9;
     const nearest = this.bodies.reduce((one, other) => (distance(other) < distance(one) ? other : one));
     return distance(nearest) < 14 ? nearest : null;
   }
@@ -147,14 +155,16 @@ class Globe {
       [cosLat * cosLon, cosLat * sinLon, sinLat],
     ];
     this.middle = [width / 2, height / 2];
-    this.scale = Math.max(1, Math.min(width, height) / 2 - 26);
+    this.scale = this.zoom * Math.max(1, Math.min(width, height) / 2 - 26);
     const shown = bodies.filter(({ track }) => track.length);
     shown.forEach((body) => (body.spot = this.project(this.place(body, this.step))));
 
     this.drawCentralBody();
     shown.forEach((body) => this.drawOrbit(body));
     shown.forEach((body) => this.drawLinks(body));
-    shown.sort((one, other) => one.spot[2] - other.spot[2]).forEach((body) => this.drawMarker(body));
+    const inSight = shown.filter(({ spot }) => !this.isHidden(spot));
+    inSight.sort((one, other) => one.spot[2] - other.spot[2]).forEach((body) => this.drawMarker(body));
+    this.drawLabels(inSight, width, height);
     this.slider.value = this.step;
     document.getElementById("moment").value = this.data.times[Math.floor(this.step)];
   }
@@ -173,8 +183,10 @@ class Globe {
       pen.drawImage(this.paintLand(), middle[0] - radius, middle[1] - radius, 2 * radius, 2 * radius);
     }
     const shade = pen.createRadialGradient(...middle, 0.4 * radius, ...middle, radius);
-    shade.addColorStop(0, "transparent");
-    shade.addColorStop(1, "rgba(13, 30, 70, 0.5)");
+    // The more of the view it fills, the more links cross it, and those show only on a dark ground.
+    const dusk = 0.6 * Math.min(1, data.radius * this.zoom);
+    shade.addColorStop(0, `rgba(13, 30, 70, ${dusk})`);
+    shade.addColorStop(1, `rgba(13, 30, 70, ${0.5 + dusk / 2})`);
     pen.fillStyle = shade;
     pen.fill();
     pen.restore();
@@ -242,11 +254,10 @@ class Globe {
   }
 
   drawMarker(body) {
-    if (this.isHidden(body.spot)) return;
     const { pen } = this;
     const [x, y, depth] = body.spot;
     const { kind } = this.stateOf(body);
-    const size = body.isUser ? 3.5 : 5 + 1.5 * depth;
+    const size = (body.size = body.isUser ? 3.5 : 5 + 1.5 * depth);
     const ink = STATE_INKS[kind] ?? (body.isUser ? "#18a860" : body.colour);
     pen.beginPath();
     pen.arc(x, y, size, 0, 2 * Math.PI);
@@ -255,10 +266,21 @@ class Globe {
     pen.lineWidth = isHollow ? 2 : 1;
     pen.fill();
     pen.stroke();
-    [pen.font, pen.textAlign, pen.lineJoin] = ["11px system-ui, sans-serif", "center", "round"];
-    [pen.fillStyle, pen.strokeStyle, pen.lineWidth] = ["#dfe8f5", "#0d1420", 2.5];
-    const label = [body.label, x, body.isUser ? y + 15 : y - size - 4];
-    pen.strokeText(...label);
-    pen.fillText(...label);
+  }
+
+  // Users choose their places first, then satellites in trouble, and those that only relay last.
+  drawLabels(inSight, width, height) {
+    const { pen } = this;
+    const rank = (body) => (body.isUser ? 0 : (LABEL_RANKS[this.stateOf(body).kind] ?? 1));
+    const ranked = inSight.toSorted((a, b) => rank(a) - rank(b) || b.spot[2] - a.spot[2]);
+    [pen.font, pen.textAlign, pen.textBaseline] = ["11px system-ui, sans-serif", "center", "middle"];
+    [pen.fillStyle, pen.strokeStyle, pen.lineWidth, pen.lineJoin] = ["#dfe8f5", "#0d1420", 2.5, "round"];
+    this.bodies.forEach((body) => (body.labelBox = null));
+    placeLabels(ranked, pen, width, height);
+    for (const { label, labelBox } of ranked.filter(({ labelBox }) => labelBox)) {
+      const [left, top, right, bottom] = labelBox;
+      pen.strokeText(label, (left + right) / 2, (top + bottom) / 2);
+      pen.fillText(label, (left + right) / 2, (top + bottom) / 2);
+    }
   }
 }

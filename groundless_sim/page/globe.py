@@ -19,6 +19,8 @@ _FULL_SCALE = 32000  # Places go as 16-bit integers, which is finer than any scr
 _SECONDS_A_LAP = 30
 _FEWEST_STEPS_A_SECOND = 2
 _USERS_IN_FULL = 3  # More would bury the globe under their labels and their broadcasts.
+_GROUND = 1.02  # Of the surface's radius. No orbit is so low.
+_INNER = 0.5  # Orbits within this share of the largest crowd together, and get a closer view.
 _SILENT, _SERVING, _MISLEADING, _RELAYING = "silent", "in service", "misleading", "relaying"
 
 
@@ -27,7 +29,9 @@ def globe_data(record: Record) -> dict[str, Any]:
     times = np.linspace(0, flown, min(_MOST_STEPS, math.ceil(flown / plan.period)) + 1)
     tracks = {who: places_of(record.track(who)) for who in (*plan.constellation, *plan.users)}
     radius = plan.body_radius
-    reach = max(radius, *(np.linalg.norm(each, axis=1).max(initial=0) for each in tracks.values()))
+    reaches = {who: np.linalg.norm(each, axis=1).max(initial=0) for who, each in tracks.items()}
+    reach = max(radius, *reaches.values())
+    inner = [reaches[who] for who in plan.constellation if 0 < reaches[who] < _INNER * reach]
     states = [_SILENT, _SERVING, _MISLEADING]
     bodies: list[dict[str, Any]] = []
     links = 0
@@ -36,7 +40,7 @@ def globe_data(record: Record) -> dict[str, Any]:
         states += sorted(set(words) - set(states))
         in_full = who >= -_USERS_IN_FULL
         links += 0 if is_user(who) else int(np.bitwise_count(heard).max())
-        is_on_ground = np.linalg.norm(track, axis=1).max(initial=0) < 1.05 * plan.surface_radius
+        is_on_ground = reaches[who] < _GROUND * plan.surface_radius
         name = plan.names.get(who)
         bodies.append(
             {
@@ -64,6 +68,7 @@ def globe_data(record: Record) -> dict[str, Any]:
         "linksAtOnce": links,
         "fullScale": _FULL_SCALE,
         "radius": radius / (reach or 1),
+        "closerBy": reach / max(inner) if inner else None,
         "isFlat": plan.dimensions == 2,
         "isHole": plan.surface_radius <= plan.alpha,
         **_the_earth(record, times),

@@ -53,8 +53,8 @@ async function draw() {
     await new Promise((resume) => setTimeout(resume));
     await plot(id, chart);
   }
-  for (const id of ["constellation", "timeline"]) {
-    element(id).on("plotly_click", ({ points: [point] }) => {
+  for (const id of ["constellation", "terms", "timeline"]) {
+    element(id)?.on("plotly_click", ({ points: [point] }) => {
       if (Number.isInteger(point.customdata)) goTo(point.customdata);
     });
   }

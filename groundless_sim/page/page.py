@@ -12,10 +12,12 @@ from typing import Any
 from plotly.offline import get_plotlyjs
 
 from groundless_sim.page import errors, maps, stanford
+from groundless_sim.page.bound_terms import terms_chart
 from groundless_sim.page.clocks import clocks_chart
 from groundless_sim.page.drift import frame_chart
 from groundless_sim.page.generation_tree import tree_chart
 from groundless_sim.page.globe import globe_data
+from groundless_sim.page.hearing import lateness_chart, signals_chart
 from groundless_sim.page.orbits import orbit_errors_chart
 from groundless_sim.page.residuals import residuals_chart
 from groundless_sim.page.sky import sky_chart
@@ -23,6 +25,7 @@ from groundless_sim.page.timeline import timeline_chart
 from groundless_sim.record.record import Record
 from groundless_sim.record.summary import Summary, summarise
 from groundless_sim.wording import words
+from groundless_sim.wording.bound_terms import terms_table
 from groundless_sim.wording.incidents import incidents
 from groundless_sim.wording.units import NOTHING, Units, angle
 from groundless_sim.wording.verdict import notes, verdict
@@ -36,6 +39,7 @@ _MOST_NAMED = 3
 # By the id of its place in page.html. One that does not suit the flight gives None.
 _CHARTS = {
     "constellation": errors.constellation_chart,
+    "terms": terms_chart,
     "timeline": timeline_chart,
     "sky": sky_chart,
     "scatter": maps.scatter_chart,
@@ -49,6 +53,8 @@ _CHARTS = {
     "orbits": orbit_errors_chart,
     "residuals": residuals_chart,
     "tree": tree_chart,
+    "signals": signals_chart,
+    "lateness": lateness_chart,
 }
 
 
@@ -66,6 +72,7 @@ def write_page(record: Record, path: Path) -> Path:
     }
     tables = {
         "services": words.service_table(summary),
+        "shares": terms_table(summary),
         "incidents": _incidents(summary, units),
         "frames": _frames(summary, units),
         "events": _events(record, units),
@@ -82,7 +89,7 @@ def write_page(record: Record, path: Path) -> Path:
         notes="".join(items),
         data=data.replace("<", "\\u003c"),
         style=_asset("page.css"),
-        script=_asset("globe.js") + _asset("page.js"),
+        script="".join(map(_asset, ("labels.js", "globe.js", "page.js"))),
         plotly=get_plotlyjs(),
     )
     with writing(path):

@@ -29,6 +29,7 @@ LOST = "lost"  # The reason of a turn whose broadcast never reached the rig.
 
 # An answer stands until the next, or for this many periods. A clock's period is not exactly t's.
 _STALE_PERIODS = 2.5
+_MOST_IN_A_TREE = 12
 _FEWEST_TRACK_SAMPLES, _MOST_TRACK_SAMPLES = 401, 8001
 # A record shrinks about tenfold, and more if nobody served.
 _MOST_SWELLING, _FREE_BYTES = 250, 64_000_000
@@ -102,9 +103,16 @@ COLUMNS: dict[str, list[tuple[str, str]]] = {
         ("jump_t", "f8"), ("jump_theta", "f8"), ("slip_t", "f8"), ("slip_theta", "f8"),
     ],
     # What the bound of each position was made of, as its satellite's telemetry said.
+    # `silence` is the time since a signal had last reached that satellite.
     "terms": [
-        ("time", "f8"), ("satellite", "u1"), ("worst_fault", "U16"),
+        ("time", "f8"), ("satellite", "u1"), ("worst_fault", "U20"), ("silence", "f8"),
         *((name, "f8") for name in BOUND_TERMS),
+    ],
+    # Of a large constellation: how many signals each had straight from each other, and how old
+    # the newest link of that other's was, among those that it held at its ticks.
+    "news": [
+        ("receiver", "u1"), ("sender", "u1"), ("signals", "u4"), ("mean_age", "f8"),
+        ("greatest_age", "f8"),
     ],
     # The true paths, sampled evenly. A user's id stands under "satellite".
     "tracks": [("time", "f8"), ("satellite", "i2"), ("x", "f8"), ("y", "f8"), ("z", "f8")],
@@ -158,6 +166,11 @@ class Plan:
         return [*self.satellites, *self.stand_ins]
 
     @property
+    def is_large(self) -> bool:
+        """Whether it has too many satellites for a generation tree to be read."""
+        return len(self.constellation) > _MOST_IN_A_TREE
+
+    @property
     def bodies(self) -> list[int]:
         """Those that answer."""
         return [*self.satellites, *self.users]
@@ -205,6 +218,7 @@ class Record:
     datums: Table
     tracks: Table
     terms: Table = field(default_factory=lambda: np.empty(0, COLUMNS["terms"]))
+    news: Table = field(default_factory=lambda: np.empty(0, COLUMNS["news"]))
 
     def of(self, who: int) -> Table:
         """One satellite's broadcasts, or one user's fixes."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from groundless_sim.record.bound_terms import bound_terms
 from groundless_sim.record.diagnosis import diagnose
 from groundless_sim.record.range_error import broadcast_range_error
 from groundless_sim.record.record import NOBODY, Record, Table
@@ -55,6 +56,7 @@ def summarise(record: Record) -> Summary:
         "stand_ins": plan.stand_ins,
         "user": users.get("1"),
         "users": users,
+        "bound_terms": bound_terms(record),
         "ties": _ties(record.broadcasts),
         "findings": story.findings,
         "frames": [_frame(record, frame) for frame in dict.fromkeys(record.datums["frame"])],

@@ -9,7 +9,9 @@ from protocol.wire.messages import BOUND_TERMS, Telemetry
 MAX_EVENTS = 2000  # Past this, the first half and the last half are kept.
 
 
-def note_health(recorder: Recorder, answer: Answer, telemetry: Telemetry) -> Answer:
+def note_health(
+    recorder: Recorder, answer: Answer, telemetry: Telemetry, silence: float = 0.0
+) -> Answer:
     story, time, satellite = recorder.story, answer.time, telemetry.sender
     story.counters[str(satellite)] = dict(telemetry.counters)
     story.estimates[str(satellite)] = dict(telemetry.estimates)
@@ -17,7 +19,7 @@ def note_health(recorder: Recorder, answer: Answer, telemetry: Telemetry) -> Ans
         recorder.add("residuals", (time, sender, satellite, sigmas))
     if telemetry.terms and not answer.reason:
         lengths = (telemetry.terms.get(name, 0.0) for name in BOUND_TERMS)
-        recorder.add("terms", (time, satellite, telemetry.worst_fault or "", *lengths))
+        recorder.add("terms", (time, satellite, telemetry.worst_fault or "", silence, *lengths))
     for event in telemetry.events:
         stamp = {"time": time, "satellite": satellite}
         told = {"severity": event.severity, "name": event.name, "detail": event.detail}

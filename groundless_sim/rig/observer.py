@@ -13,6 +13,7 @@ from groundless_sim.rig.drift import Drift
 from groundless_sim.rig.driver import Turn
 from groundless_sim.rig.health import note_health
 from groundless_sim.rig.levels import misses
+from groundless_sim.rig.news import News
 from groundless_sim.world.judge import Judge
 from groundless_sim.world.timeline import Delivery, Emission
 from groundless_sim.world.world import World
@@ -30,11 +31,15 @@ class Observer:
         self._bits = {who: 1 << index for index, who in enumerate(plan.constellation)}
         self._stand_ins = frozenset(plan.stand_ins)
         self._heard: defaultdict[int, int] = defaultdict(int)
+        self._heard_at = dict.fromkeys(plan.constellation, 0.0)
+        self._news = News(plan.constellation) if plan.is_large else None
         self._last_signal: Signal | None = None
 
     def see_turn(self, emission: Emission, turn: Turn) -> None:
         time, satellite, clock, _ = emission
         heard = self._heard.pop(satellite, 0)
+        if self._news and turn.signal:
+            self._news.see_signal(time, turn.signal)
         if satellite in self._stand_ins:
             return
         answer = Answer(
@@ -45,14 +50,18 @@ class Observer:
             answer = judged_position(answer, self._story, self._judge, turn.broadcast)
             self._drift.see(time, turn.broadcast.datum)
         if turn.telemetry:
-            answer = note_health(self.recorder, answer, turn.telemetry)
+            silence = time - self._heard_at[satellite]
+            answer = note_health(self.recorder, answer, turn.telemetry, silence)
         self._last_signal = turn.signal or self._last_signal
         self._story.flown = time
         self.recorder.add_answer(answer)
 
     def see_link(self, delivery: Delivery) -> None:
         self._heard[delivery.receiver] |= self._bits[delivery.sender]
+        self._heard_at[delivery.receiver] = delivery.time
         self._story.links += 1
+        if self._news:
+            self._news.see_link(delivery)
 
     def see_broadcast(self, delivery: Delivery, broadcast: Broadcast) -> None:
         """It reaches a user, whose receiver may answer with a fix or a refusal."""
@@ -74,6 +83,8 @@ class Observer:
             story.counters[str(satellite)] = dict(sorted(counters.items()))
         if signal := self._last_signal:
             story.tree = {"sender": signal.sender, "sent": signal.sent, "links": signal.links}
+        for row in self._news.rows() if self._news else ():
+            self.recorder.add("news", row)
         self._sample_tracks(story.flown)
         return self.recorder.finish()
 

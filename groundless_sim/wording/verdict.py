@@ -9,10 +9,13 @@ from typing import Literal, NamedTuple
 from groundless_sim.formats.scenario_faults import ABSENCES
 from groundless_sim.record.record import is_user
 from groundless_sim.record.summary import Summary
+from groundless_sim.wording.bound_terms import composition, wide_bounds
 from groundless_sim.wording.units import Units, angle
 from groundless_sim.wording.words import called, counted, percent, services
 
 _MOSTLY = 0.5
+# A healthy start takes up to this many periods. The slowest is that of a user at the black hole.
+_START_PERIODS = 40
 _MOST_NAMED = 6
 _MOST_NOTES_OF_A_KIND = 8
 _NUMBER = r"(-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)"
@@ -46,6 +49,8 @@ def notes(summary: Summary) -> list[Verdict]:
     told = []
     kinds: tuple[tuple[str, Tone, list[str]], ...] = (
         ("Measured", "good", list(_measures(summary))),
+        ("The bound", "good", list(composition(summary))),
+        ("Wide bounds", "good", list(wide_bounds(summary))),
         ("Found", "good", list(_findings(summary))),
         ("Outside the limits", "doubtful", [fault["excess"] for fault in _excesses(summary)]),
         ("Out of service", "doubtful", list(_causes(summary))),
@@ -77,14 +82,15 @@ def _shortcomings(summary: Summary) -> Iterator[str]:
 
 
 def _seldom_serving(summary: Summary) -> list[int]:
-    """But for those that the scenario took away. Availability counts from the first position."""
+    """For under half of the time after a healthy start. Some are taken away by the scenario."""
     away = {fault.get("satellite") for fault in summary["faults"] if fault["kind"] in ABSENCES}
-    flown = summary["flown"]
+    flown, allowed = summary["flown"], _START_PERIODS * summary["period"]
     return [
         who
         for who, each in services(summary).items()
         if each["positions"] and who not in away
-        if each["availability"] * (flown - each["first_position"]) < _MOSTLY * flown
+        if each["availability"] * (flown - each["first_position"])
+        < _MOSTLY * (flown - min(each["first_position"], allowed))
     ]
 
 
@@ -146,6 +152,9 @@ def _service(summary: Summary) -> Iterator[str]:
                 yield f"{counted(out, one)} ended out of service."
             if seldom := sum(is_user(who) == (kind == "users") for who in _seldom_serving(summary)):
                 yield f"{counted(seldom, one)} served for under half of the flight."
+        started = max(each["first_position"] or 0 for each in services(summary).values())
+        if _MOSTLY * summary["flown"] < started <= _START_PERIODS * summary["period"]:
+            yield f"The start took {Units(summary['c']).time(started)}, most of this short flight."
     if short := summary["unavailable"]:
         least = f"{100 * summary['min_availability']:g}%"
         yield f"{short:,} fell below the {least} that was asked, or served only in the second half."

@@ -11,7 +11,7 @@ from protocol.files.constellation import Elements, StateVector, why_too_seldom
 
 _MAX_ORBITS = 2000
 _MAX_PERIODS = 10_000_000
-_MAX_ANSWERS = 10_000_000  # The record is kept in memory, at some 400 bytes for each.
+_MAX_ANSWERS = 10_000_000  # The record is kept in memory, at some 550 bytes for each.
 _MAX_PERIODS_IN_A_CROSSING = 100_000
 
 

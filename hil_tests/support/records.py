@@ -57,6 +57,17 @@ def real_day(count=24, duration=86400.0):
     return replace(record, plan=plan, broadcasts=broadcasts, residuals=residuals, tracks=tracks)
 
 
+def with_terms(record, **shares):
+    """Every bound is made up of these shares, and comes half a period after a signal."""
+    served = record.broadcasts[record.broadcasts["reason"] == ""]
+    terms = np.zeros(len(served), COLUMNS["terms"])
+    terms["time"], terms["satellite"] = served["time"], served["satellite"]
+    terms[["worst_fault", "silence"]] = ("antenna", record.plan.period / 2)
+    for name, share in shares.items():
+        terms[name] = share * served["bound"]
+    return replace(record, terms=terms)
+
+
 def place(who, times):
     angle = RATE * times + who
     return RADIUS * np.cos(angle), RADIUS * np.sin(angle)

@@ -1,6 +1,7 @@
 """report.html, in a real browser with no network."""
 
 from dataclasses import replace
+from itertools import combinations, product
 
 import numpy as np
 import pytest
@@ -8,15 +9,20 @@ from click.testing import CliRunner
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.common.by import By
 
+from groundless_sim.api import World, fly
 from groundless_sim.cli.main import groundless
 from groundless_sim.page.errors import body_chart, body_layout
 from groundless_sim.page.generation_tree import unfold
 from groundless_sim.page.page import write_page
 from groundless_sim.page.stanford import bound_diagram
 from groundless_sim.record.record import Story
+from groundless_sim.rig.bench import Bench
+from groundless_sim.rig.news import News
+from groundless_sim.world.timeline import Delivery
 from hil_tests.support.browser import chromium, complaints, wait_for
-from hil_tests.support.records import RADIUS, circling, place, real_day
-from protocol.wire.messages import Link
+from hil_tests.support.records import RADIUS, circling, place, real_day, with_terms
+from hil_tests.support.scenarios import altered
+from protocol.wire.messages import Link, Signal
 
 PLOT = "js-plotly-plot"
 AWKWARD = """</script><!--<script><img src=x onerror="console.error(1)"> <b>&amp; $name %{x}"""
@@ -68,7 +74,7 @@ def test_the_slider_moves_the_satellites_along_their_orbits(window, tmp_path):
 
 @pytest.fixture(scope="module")
 def day(tmp_path_factory):
-    record = real_day()
+    record = with_terms(real_day(), noise=0.2, radios=0.7, push=0.1)
     record.broadcasts[["error", "misleading"]][7 * 2880 + 2000] = (40.0, True)
     return write_page(record, tmp_path_factory.mktemp("day") / "report.html")
 
@@ -114,6 +120,107 @@ def test_on_a_phone_nothing_overflows_and_no_cell_of_the_figures_wraps(phone, da
     widths = [chart.size["width"] for chart in phone.find_elements(By.CLASS_NAME, PLOT)]
     assert 300 < min(widths) <= max(widths) <= 360
     assert complaints(phone) == []
+
+
+def test_the_page_tells_the_terms_of_a_wide_bound_and_of_any_other(window, tmp_path):
+    record = with_terms(circling(), noise=0.2, radios=0.8)
+    record.terms[["clock", "silence", "worst_fault"]][140] = (400.0, 120.0, "<b>%{x}")
+    show(window, record, tmp_path)
+    rows = window.find_elements(By.CSS_SELECTOR, "#shares tr")
+    assert [row.text.split("%")[0] for row in rows[1:]] == ["radios 79", "noise 20", "own clock 1"]
+
+    def hover(chart, is_trace, point):
+        curve = f"{chart}._fullData.findIndex(trace => {is_trace})"
+        points = f"[{{curveNumber: {curve}, pointNumber: {point}}}]"
+        window.execute_script(f"Plotly.Fx.hover('{chart}', {points})")
+        lines = f"[...{chart}.querySelectorAll('.hovertext .line')].map(line => line.textContent)"
+        return wait_for(window, lines)
+
+    assert hover("terms", "trace.name == 'own clock' && trace.type == 'scatter'", 0) == [
+        "satellite 1: bound 400 m",
+        "own clock: 400 m",
+        "radios: 200 mm",
+        "noise: 50 mm",
+        "worst fault: a fault of the kind “<b>%{x}”",
+        "last heard a signal 2 min before",
+    ]
+    told = hover("detail", "trace.name == 'bound'", 50)
+    assert told == ["bound 0.25 m", "noise 0.05 m", "radios 0.2 m"]
+    assert complaints(window) == []
+
+
+@pytest.fixture(scope="module", params=["low", "layers"])
+def low_flight(request, tmp_path_factory):
+    record = fly(World(altered(request.param, duration=240), 0), Bench(in_full=(0,)))
+    return record, write_page(record, tmp_path_factory.mktemp("low") / "report.html")
+
+
+_LABELS = """
+    const [step, longitude] = arguments;
+    Object.assign(globeView, {step, longitude}).draw();
+    const pen = globeView.pen, written = [];
+    pen.fillText = (text, x, y) => {
+      const size = pen.measureText(text);
+      written.push([x - size.actualBoundingBoxLeft, y - size.actualBoundingBoxAscent,
+                    x + size.actualBoundingBoxRight, y + size.actualBoundingBoxDescent]);
+    };
+    globeView.draw();
+    delete pen.fillText;
+    return [written, globeView.bodies.filter(body => !globeView.isHidden(body.spot)).length];
+"""
+
+
+@pytest.mark.parametrize(("screen", "least_share"), [("window", 0.85), ("phone", 0.6)])
+def test_the_globe_labels_most_satellites_and_no_label_covers_another(
+    request, low_flight, screen, least_share
+):
+    browser = request.getfixturevalue(screen)
+    visit(browser, low_flight[1])
+    size = browser.find_element(By.ID, "globe").size
+    for view in product((0, 3.5, 8), (0, 1, 2, 4)):
+        boxes, in_sight = browser.execute_script(_LABELS, *view)
+        assert len(boxes) >= least_share * in_sight
+        assert 0 <= np.min(boxes) <= np.max(boxes) <= size["width"]
+        for one, other in combinations(np.array(boxes), 2):
+            assert (one[:2] >= other[2:]).any() or (other[:2] >= one[2:]).any()
+    assert browser.execute_script("return document.documentElement.scrollWidth <= innerWidth")
+    assert complaints(browser) == []
+
+
+def test_a_large_constellation_has_who_heard_from_whom_in_place_of_the_tree(window, low_flight):
+    record, page = low_flight
+    visit(window, page)
+    assert not window.find_elements(By.ID, "tree")
+    cells = "return {}._fullData[0].z.map(row => [...row])"
+    signals, ages = (
+        np.array(window.execute_script(cells.format(chart)), float)
+        for chart in ("signals", "lateness")
+    )
+    assert np.nansum(signals) == record.story.links
+    heard = int(np.bitwise_or.reduce(record.of(0)["heard"]))
+    assert all(signals[0, who] > 0 for who in record.plan.constellation if heard >> who & 1)
+    assert 0 < np.nanmin(ages) < np.nanmax(ages) < record.story.flown
+    assert np.isfinite(ages).sum() > np.isfinite(signals).sum() / 2
+
+    zoom, radius = window.find_element(By.ID, "zoom"), "return globeView.scale"
+    assert zoom.is_displayed() == (record.plan.name == "layers")
+    if zoom.is_displayed():
+        before = window.execute_script(radius)
+        zoom.click()
+        assert window.execute_script(radius) == pytest.approx(before * 29600 / 7078, rel=0.02)
+    assert complaints(window) == []
+
+
+def test_news_is_as_old_as_the_newest_arrival_that_a_signal_tells_of():
+    news = News([4, 7, 9])
+    news.see_link(Delivery(10.0, 9, 0, 7, 111))
+    news.see_link(Delivery(40.0, 9, 1, 7, 222))
+    news.see_signal(50.0, Signal(4, 0, heard=((7, 111),)))
+    news.see_signal(80.0, Signal(4, 1))
+    news.see_signal(90.0, Signal(4, 2, links=(Link(9, 1, 7, 222), Link(9, 0, 7, 111))))
+    rows = {(receiver, sender): rest for receiver, sender, *rest in news.rows()}
+    assert rows[4, 7] == pytest.approx([0, (40 + 70 + 50) / 3, 70])
+    assert rows[7, 9] == pytest.approx([2, np.nan, np.nan], nan_ok=True)
 
 
 def test_a_flight_that_failed_at_once_still_has_a_page(window, tmp_path):

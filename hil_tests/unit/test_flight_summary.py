@@ -18,7 +18,7 @@ from groundless_sim.terminal.live import view, watching
 from groundless_sim.wording.incidents import incidents
 from groundless_sim.wording.units import Units
 from groundless_sim.wording.verdict import notes, verdict
-from hil_tests.support.records import BOUND, ERROR, circling, real_day
+from hil_tests.support.records import BOUND, ERROR, circling, real_day, with_terms
 from protocol.errors import InputError
 from protocol.wire.messages import Event, Telemetry
 
@@ -120,6 +120,44 @@ def test_a_flight_in_which_one_satellite_hardly_serves_is_no_pass(out, word, gro
     summary = summarise(record)
     assert (verdict(summary).word, summary["passed"]) == (word, True)
     assert grounds in verdict(summary).grounds
+
+
+def test_a_healthy_start_does_not_make_a_short_flight_degraded_but_a_slow_one_does():
+    short, long = circling(duration=30 * 60.0), circling(duration=300 * 60.0)
+    short.broadcasts["reason"][:20] = long.broadcasts["reason"][:200] = "acquiring"
+    word, grounds, _ = verdict(summarise(short))
+    assert word == "Passed"
+    assert grounds.endswith("The start took 20 min, most of this short flight.")
+    assert verdict(summarise(long)).word == "Degraded"
+    short.broadcasts["reason"][22:29] = "recovering"
+    assert verdict(summarise(short)).word == "Degraded"
+
+
+def test_the_summary_ranks_the_terms_of_the_bound():
+    summary = summarise(with_terms(circling(), noise=0.2, radios=0.7, push=0.1))
+    assert summary["bound_terms"]["shares"]["radios"] == pytest.approx(0.7)
+    assert summary["bound_terms"]["wide"] == []
+    [told] = [text for kind, text, _ in notes(summary) if kind == "The bound"]
+    assert "250 mm, and a bound was on average 70% radios, 20% noise and 10% own push." in told
+    assert told.endswith("was a shift of an antenna in 100% of them.")
+    assert summarise(circling())["bound_terms"] is None
+
+
+def test_wide_bounds_are_told_by_their_circumstance_and_their_largest_term():
+    record = with_terms(circling(), noise=1.0)
+    record.terms["neighbour"][:3] = 30.0
+    record.terms[["clock", "silence"]][[40, 140]] = (400.0, 2 * record.plan.period)
+    record.terms["push"][[50, 60]] = 3.0, 2.0
+    summary = summarise(record)
+    groups = summary["bound_terms"]["wide"]
+    assert [(each["circumstance"], each["positions"], each["largest_term"]) for each in groups] == [
+        ("settling", 3, "neighbour"),
+        ("unheard", 2, "clock"),
+        ("other", 1, "push"),
+    ]
+    told = [text for kind, text, _ in notes(summary) if kind == "Wide bounds"]
+    assert told[1].startswith("2 of 270 were over 10 times the median, up to 400 m, from 50 min")
+    assert "had heard nobody" in told[1]
 
 
 def test_a_satellite_that_the_scenario_took_away_does_not_spoil_a_pass():
