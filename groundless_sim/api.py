@@ -11,6 +11,7 @@ from groundless_sim.record.summary import summarise
 from groundless_sim.rig.errors import FlightError
 from groundless_sim.rig.flight import fly
 from groundless_sim.scenarios import load
+from groundless_sim.sweep.study import sweep
 from groundless_sim.world.bodies import USER
 from groundless_sim.world.samples import Sampling
 from groundless_sim.world.timeline import Delivery, Emission
@@ -37,4 +38,5 @@ __all__ = [
     "load",
     "ray_between",
     "summarise",
+    "sweep",
 ]

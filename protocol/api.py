@@ -2,7 +2,7 @@
 
 from protocol.errors import InputError
 from protocol.files.config import Config, read_config
-from protocol.files.links import read_links
+from protocol.files.links import read_links, write_links
 from protocol.files.public_keys import read_public_keys
 from protocol.readings import Reading, to_reading, to_seconds
 from protocol.wire.codec import Decoder, encode
@@ -56,4 +56,5 @@ __all__ = [
     "read_public_keys",
     "to_reading",
     "to_seconds",
+    "write_links",
 ]

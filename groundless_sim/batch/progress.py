@@ -6,6 +6,8 @@ from typing import TypeVar
 
 import click
 
+from groundless_sim.wording.words import counted
+
 _SECONDS_BETWEEN_LINES = 10
 
 _Result = TypeVar("_Result")
@@ -15,7 +17,7 @@ def with_progress(
     results: Iterator[_Result], flown: int, flights: int, remark: Callable[[_Result], str]
 ) -> Iterator[_Result]:
     """A line now and then, and one at once for a flight on which there is a remark."""
-    click.echo(f"{flights - flown:,} flights to fly, {flown:,} already flown", err=True)
+    click.echo(f"{counted(flights - flown, 'flight')} to fly, {flown:,} already flown", err=True)
     began = said = time.monotonic()
     for count, result in enumerate(results, 1):
         yield result

@@ -48,6 +48,13 @@ _SECONDS: dict[str, Any] = {"type": float, "callback": _positive, "metavar": "SE
 )
 @click.option("--duration", **_SECONDS, help="Replace the scenario's duration.")
 @click.option("--period", **_SECONDS, help="Replace the scenario's signal period.")
+@click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="Replace any key of the scenario, such as links.noise=3e-10.",
+)
 @click.option("--real-time", is_flag=True, help="Keep to the wall clock, instead of lockstep.")
 @click.option("--speed", type=float, callback=_positive, help="Real time, this many times as fast.")
 @click.option(
@@ -103,6 +110,11 @@ _SECONDS: dict[str, Any] = {"type": float, "callback": _positive, "metavar": "SE
     metavar="N",
     help="Fly only N satellites, the faulty ones among them, and no user. The rest only relay.",
 )
+@click.option(
+    "--overhead",
+    is_flag=True,
+    help="With --in-full, choose those over the user and keep the users, as a sweep does.",
+)
 @click.option("--key", type=_PATH, metavar="FILE", help="Have the satellites use this key.")
 @click.option(
     "--sign", is_flag=True, help="Have the satellites sign broadcasts, and write DIR/public.keys."
@@ -125,6 +137,7 @@ def command(scenario: str, out: Path, seed: int | None, configs_only: bool, **op
     from groundless_sim.cli._flying import fly_and_report, refuse_a_file
     from groundless_sim.rig.bench import Bench, write_configs
     from groundless_sim.rig.folder import SATELLITES_FOLDER, claim
+    from groundless_sim.rig.overhead import overhead
     from groundless_sim.rig.stand_in import worth_flying
     from groundless_sim.rig.workers import workers_for
     from groundless_sim.scenarios import load
@@ -132,16 +145,17 @@ def command(scenario: str, out: Path, seed: int | None, configs_only: bool, **op
     from groundless_sim.world.world import World
 
     overrides = {name: options[name] for name in ("duration", "period") if options[name]}
-    plan = replace(load(scenario), **overrides)
+    plan = replace(load(scenario, _changes(options["settings"])), **overrides)
     if options["key"]:
         read_key(options["key"])
     ports = _ports(options["ports"], [str(satellite) for satellite in plan.satellites])
     signers = [who for who in plan.satellites if options["sign"] and who not in ports]
     damage, words = _damage(options["damage"]), _words(options["onboard"] or "")
     refuse_a_file(out)
-    limit_record(plan, wanted := options["in_full"] or len(plan.satellites))
+    wanted, keeps_users = options["in_full"] or len(plan.satellites), options["overhead"]
+    limit_record(plan, wanted, keeps_users)
     world, workers = World(plan, seed), options["workers"]
-    in_full = worth_flying(world.scenario, wanted)
+    in_full = overhead(world, wanted) if keeps_users else worth_flying(world.scenario, wanted)
     bench = Bench(
         ports=ports,
         signing_keys={who: new_key() for who in signers},
@@ -150,6 +164,7 @@ def command(scenario: str, out: Path, seed: int | None, configs_only: bool, **op
         command=words,
         workers=workers_for(len(in_full)) if workers is None else workers,
         in_full=in_full,
+        keeps_users=keeps_users,
         **{n: options[n] for n in ("transport", "baud", "throttle", "restart", "patience", "key")},
     )
     if not configs_only:
@@ -159,6 +174,17 @@ def command(scenario: str, out: Path, seed: int | None, configs_only: bool, **op
     claim(out, paths)
     for path in paths:
         click.echo(click.format_filename(path))
+
+
+def _changes(texts: tuple[str, ...]) -> dict[str, Any]:
+    from groundless_sim.formats.scenario_changes import typed_values
+
+    changes = {}
+    for key, values in (typed_values("--set", text) for text in texts):
+        if len(values) > 1 or key in changes:
+            raise InputError("--set", quoted(key), "takes one value: `groundless sweep` takes more")
+        changes[key] = values[0][1]
+    return changes
 
 
 def _pairs(option: str, texts: tuple[str, ...], known: list[str]) -> dict[str, str]:

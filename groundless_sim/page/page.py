@@ -85,7 +85,7 @@ def write_page(record: Record, path: Path) -> Path:
     data = json.dumps(_drawings(record, summary), separators=(",", ":"), allow_nan=False)
     page = Template(_asset("page.html")).substitute(
         {name: escape(text) for name, text in texts.items()},
-        **{name: _table(rows) for name, rows in tables.items()},
+        **{name: html_table(rows) for name, rows in tables.items()},
         notes="".join(items),
         data=data.replace("<", "\\u003c"),
         style=_asset("page.css"),
@@ -115,7 +115,7 @@ def _drawings(record: Record, summary: Summary) -> dict[str, Any]:
     }
 
 
-def _table(rows: Sequence[Sequence[str]]) -> str:
+def html_table(rows: Sequence[Sequence[str]]) -> str:
     """The first row is the header. With no other, there is no table."""
     header, *body = rows
     if not body:

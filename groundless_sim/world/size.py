@@ -32,12 +32,12 @@ def limit_world(scenario: Scenario) -> None:
         raise InputError(scenario.source, "duration and period", cause)
 
 
-def limit_record(scenario: Scenario, in_full: int) -> None:
-    """Raises InputError for a flight that would exhaust memory. With stand-ins, no user flies."""
+def limit_record(scenario: Scenario, in_full: int, keeps_users: bool = False) -> None:
+    """Raises InputError for a flight that would exhaust memory. Stand-ins take no room."""
     if cause := why_too_seldom(scenario.period, scenario.shortest_orbit):
         raise InputError(scenario.source, "period", cause)
     a_second = min(in_full, len(scenario.satellites)) / scenario.period
-    if in_full >= len(scenario.satellites):
+    if keeps_users or in_full >= len(scenario.satellites):
         radios = (scenario.radio(USER - index) for index in range(1 + len(scenario.more_users)))
         a_second += sum(1 / (radio.sample_interval or scenario.period) for radio in radios)
     if (answers := a_second * scenario.duration) > _MAX_ANSWERS:

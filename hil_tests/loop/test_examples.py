@@ -46,6 +46,16 @@ def test_the_receiver_example_prints_the_users_place(tmp_path, monkeypatch, caps
     assert abs(float(last[7]) - 600) < 1 < float(last[9])
 
 
+def test_the_link_log_example_finds_every_satellite_from_the_log_it_wrote(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = run("link_log")
+    world, estimates = names["world"], names["estimates"]
+    assert (names["config"].links.noise, sorted(estimates)) == (3e-10, list(range(24)))
+    for who, (position, clock) in estimates.items():
+        assert math.dist(position, world.track(who, [600])[:, 0]) < 4
+        assert clock == pytest.approx(world.clock_offset(who, [600])[0], abs=5e-9)
+
+
 @pytest.mark.parametrize("package", ["firmware_py", "groundless_sim", "protocol"])
 def test_every_public_name_is_documented(package):
     documented = set(re.findall(r"`(\w+)", (DOCS / "api.md").read_text()))

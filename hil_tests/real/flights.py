@@ -8,6 +8,7 @@ import numpy as np
 
 from groundless_sim.rig.bench import Bench
 from groundless_sim.rig.flight import fly
+from groundless_sim.rig.overhead import sight_lines
 from groundless_sim.scenarios import load
 from groundless_sim.world.world import World
 from hil_tests.real.table import Figure, print_figures
@@ -15,7 +16,6 @@ from hil_tests.real.table import Figure, print_figures
 HOUR, SETTLING = 3600.0, 1800.0
 # With a few in full, the user is served only in the flight's last minutes, by those in its view.
 USER_TIME = 900.0
-MASK = np.sin(np.radians(5.0))
 
 
 @click.command()
@@ -38,15 +38,8 @@ def main(name, hours, in_full, overhead):
 
 
 def in_view(world):
-    times = world.scenario.duration - np.linspace(0, USER_TIME, 31)
-    user = world.track(world.users[0], times)
-    for who in world.scenario.satellites:
-        ray = world.track(who, times) - user
-        sines = (
-            (ray * user).sum(axis=0) / np.linalg.norm(ray, axis=0) / np.linalg.norm(user, axis=0)
-        )
-        if sines.max() > MASK:
-            yield who
+    lines = sight_lines(world, world.scenario.duration - USER_TIME)
+    return [who for who, each in lines.items() if each.any()]
 
 
 def of_satellites(record):
