@@ -27,7 +27,6 @@ from firmware_py.receiver.paths import Paths
 _WIDEST_SWEEP = np.radians(155.0)
 # In α. Light that goes against the fastest spin circles here, and inside it rays are often lost.
 _DEEPEST_END = 2.0
-_BATCH = 128
 # In α: how far inside its impact parameter a ray may turn, as one at the photon sphere does.
 _DIP = 1.5 * (3**0.5 - 1)
 # That limit is of first order in α/r. With an end at 1.8 α, the fastest spin just reaches it.
@@ -48,7 +47,9 @@ class DraggedPaths(Paths):
         is_plain = (self._sweep < _WIDEST_SWEEP) & (lower_end > _DEEPEST_END * metric.alpha)
         tried = self._if_enough(is_plain & np.isfinite(self.time))
         times, gradients = np.full(tried.shape, np.nan), np.zeros(ends.shape)
-        times[tried], gradients[:, tried] = _traced(metric, ends[:, tried], nearest[tried])
+        if count := np.count_nonzero(tried):
+            flights = spacetime_of(metric, 3).light_times(ends[:, tried], np.zeros(count))
+            times[tried], gradients[:, tried] = flights.time, flights.by_position
         self._is_exact = self._if_enough(np.isfinite(times))
         self.time = np.where(self._is_exact, times, self.time)
         self.slope = np.where(self._is_exact[..., None], gradients[1], self.slope)
@@ -72,14 +73,3 @@ class DraggedPaths(Paths):
         """Too few exact rays pin no position, and Newton's method would hop in and out of them."""
         enough: Mask = rays & (rays.sum(axis=1, keepdims=True) >= self._emissions.unknowns)
         return enough
-
-
-def _traced(metric: Metric, ends: Floats, nearest: Floats) -> tuple[Floats, Floats]:
-    """Times and their gradients. A batch is as slow as its deepest ray, so like goes with like."""
-    spacetime, order = spacetime_of(metric, 3), np.argsort(nearest)
-    times, gradients = np.empty(len(order)), np.empty(ends.shape)
-    for start in range(0, len(order), _BATCH):
-        batch = order[start : start + _BATCH]
-        flights = spacetime.light_times(ends[:, batch], np.zeros(len(batch)))
-        times[batch], gradients[:, batch] = flights.time, flights.by_position
-    return times, gradients

@@ -30,6 +30,8 @@ _BESIDE_CREASE = {2: [1e-4], 3: [1e-4, 0.05]}
 _AROUND = {2: np.pi / 8, 3: np.pi / 5}
 _FROM_APEX = _CELL * np.array([0.03, 0.1, 0.3, 1.0])
 _EXACT_STEPS = 4
+# The first steps are a cell or more long, and do without the costly rays of a spin.
+_STEPS_WITH_NO_SPIN = 2
 # In α: the error of rough rays, and what more they miss of the fastest spin.
 _ROUGH_ERROR, _ROUGH_ERROR_OF_SPIN = 0.5, 1.0
 _SAME_SEED = 1e-5
@@ -71,8 +73,7 @@ def _from_grid(metric: Metric, emissions: Emissions) -> Floats:
     positions: Floats = rough.position[rough.misfit < steepness + slack]
     for turn in range(_EXACT_STEPS):
         if len(positions):
-            # The first step rules nothing out, so it can do without the costly rays of a spin.
-            tracer = tracer_of(metric if turn else replace(metric, spin=None))
+            tracer = tracer_of(replace(metric, spin=None) if turn < _STEPS_WITH_NO_SPIN else metric)
             sight = look(tracer, alike, positions)
             is_near = length(sight.step) < _REACH * _CELL * length(positions)
             positions = stepped(sight)[is_near] if turn else _first_steps(sight, is_near)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from groundless_sim.benchmark.accuracy import Positions, score_positions
 from groundless_sim.benchmark.flights import paper
+from groundless_sim.formats.scenario import Scenario
 from groundless_sim.rig.boards import LocalBoard
 from groundless_sim.rig.errors import FlightError
 from groundless_sim.rig.lines import PtyLine
@@ -24,11 +25,21 @@ _LEAST_SERVED = 0.9
 _CASE_PERIOD = 60.0
 _PATIENCE_SECONDS, _POLL_SECONDS = 120, 0.002
 _GROUNDLESS = (sys.executable, "-P", "-c", "from groundless_sim.cli.main import main; main()")
+# A child's peak starts from its parent's, so the parent is this small script. Linux counts in KiB.
+_PRINT_PEAK = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def write_paper_case(folder: Path) -> None:
     """The paper's Earth constellation for 8 hours, with each pair linking once a minute."""
-    world = World(replace(paper("earth"), period=_CASE_PERIOD))
+    write_replay(folder, replace(paper("earth"), period=_CASE_PERIOD))
+
+
+def write_replay(folder: Path, scenario: Scenario) -> None:
+    world = World(scenario)
     config = world.configs()[0]
     config = replace(config, links=replace(config.links, period=None))
     (folder / _CONFIG_NAME).write_text(config_text(config), encoding="utf-8")
@@ -70,6 +81,12 @@ def time_replay(case: Path) -> float:
     return seconds
 
 
+def peak_of_replay(case: Path) -> float:
+    """The most that is resident, in megabytes."""
+    _, (kibibytes,) = _run(sys.executable, "-I", "-c", _PRINT_PEAK, *_replay_command(case))
+    return int(kibibytes) * 1024 / 1e6
+
+
 def time_real_replay(case: Path, scratch: Path) -> tuple[float, Positions]:
     seconds, lines = _replay(case)
     (replayed := scratch / "replay.jsonl").write_text("\n".join(lines), encoding="utf-8")
@@ -100,8 +117,12 @@ def _log_of(case: Path) -> Path:
 
 
 def _replay(case: Path) -> tuple[float, list[str]]:
+    return _run(*_replay_command(case))
+
+
+def _replay_command(case: Path) -> tuple[str, ...]:
     files = case.resolve() / _CONFIG_NAME, _log_of(case.resolve())
-    return _run(*installed_command(), "replay", *map(str, files))
+    return (*installed_command(), "replay", *map(str, files))
 
 
 def _run(*command: str, folder: Path | None = None) -> tuple[float, list[str]]:

@@ -11,7 +11,7 @@ from statistics import median
 from typing import TypeVar
 
 from firmware_py.receiver.results import Fix
-from groundless_sim.benchmark import commands, constellation, flights
+from groundless_sim.benchmark import commands, constellation, flights, holes
 from groundless_sim.benchmark.baseline import time_refits
 from groundless_sim.benchmark.constellation import Radios
 from groundless_sim.benchmark.figures import Figure, Target
@@ -202,6 +202,9 @@ class Suite:
         seconds = self._best(lambda scratch: commands.time_replay(self.case or scratch))
         note = f"the case {self.case.resolve().name}" if self.case else "8 h, a signal a minute"
         yield Figure("replay", "Replay, as a whole process", seconds, "s", Target("about", 3), note)
+
+    def kerr(self) -> Iterator[Figure]:
+        return holes.replays(_REPEATS)
 
     def tree(self) -> Iterator[Figure]:
         note = "4 generations, 40 digits, as a whole process"

@@ -13,7 +13,7 @@ _PARTS = (
     "constellation", "radios", "real-release", "scaling", "real-replay", "low-replay",
     "real-orekit", "real-world",
     "update", "release", "baseline", "orekit", "slowest", "black-hole", "window", "satellites",
-    "memory", "start", "replay", "tree", "world", "receiver",
+    "memory", "start", "replay", "kerr", "tree", "world", "receiver",
 )  # fmt: skip
 _SECONDS_BETWEEN_LINES = 10
 _FILE = click.Path(dir_okay=False, writable=True, path_type=Path)
@@ -65,8 +65,8 @@ def command(
     It prints a table and writes JSON. With no PART it runs them all, in about ten minutes. Round
     the real Earth they are constellation, radios, real-release, scaling, real-replay, low-replay,
     real-orekit and real-world. The rest are update, release, baseline, orekit, slowest, black-hole,
-    window, satellites, memory, start, replay, tree, world and receiver. A missed target is no
-    failure. The exit status is 1 if what was being timed did not work.
+    window, satellites, memory, start, replay, kerr, tree, world and receiver. A missed target is
+    no failure. The exit status is 1 if what was being timed did not work.
 
     \b
     Example:

@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from protocol.files.config import FitSettings
+from protocol.files.config import FitSettings, check_estimate
 from protocol.files.constellation import MAX_SPIN, Field, why_no_spin
 from protocol.files.toml import Section
 
@@ -18,14 +18,10 @@ def read_told_spin(root: Section, field: Field, fit: FitSettings) -> Decimal | N
         raise onboard.error("spin", 'give either this or withhold = ["spin"], not both')
     if not (field.spin or told or "spin" in fit.estimate):
         return told
-    cause = why_no_spin(field, bool(field.term_n or field.term_k))
-    if cause and told:
+    if told and (cause := why_no_spin(field, bool(field.term_n or field.term_k))):
         raise onboard.error("spin", cause)
-    if cause:
-        raise root.table("fit").error("estimate", f"spin {cause}")
-    knows_of_one = (told or (told is None and field.spin)) and "spin" not in secrets
-    if "term" in fit.estimate and (knows_of_one or "spin" in fit.estimate):
-        raise root.table("fit").error("estimate", "term cannot be combined with a spin")
+    is_told_a_spin = bool(field.spin if told is None else told) and "spin" not in secrets
+    check_estimate(root, field, fit, is_told_a_spin)
     if secrets & _NEEDED:
         raise onboard.error("withhold", "a spinning black hole needs its mass, and first guesses")
     if links.integer("images", 1) > 1:

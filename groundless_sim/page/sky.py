@@ -6,6 +6,9 @@ import plotly.graph_objects as go
 from groundless_sim.page.style import HALF_HEIGHT, colour, places_of, plain, styled
 from groundless_sim.page.thinning import Floats
 from groundless_sim.record.record import NOBODY, Record
+from groundless_sim.world.metric import Metric
+from groundless_sim.world.spacetime import spacetime_of
+from groundless_sim.world.vectors import angle_between
 
 _GRID = "#d5dae2"
 _RINGS = (-60, -30, 0, 30, 60)
@@ -19,10 +22,12 @@ def sky_chart(record: Record) -> go.Figure | None:
         return None
     radii = np.linalg.norm(user, axis=1)
     horizon = -np.degrees(np.arccos(np.minimum(plan.body_radius / radii, 1)))
+    widest = spacetime_of(Metric(plan.c, plan.alpha, spin=plan.spin)).widest_angle
     figure = styled(go.Figure(), HALF_HEIGHT - 60, showlegend=False)
     for who in plan.satellites:
-        azimuth, elevation = look_angles(user, places_of(record.track(who))[-_SAMPLES:])
-        if not (seen := elevation > horizon).any():
+        places = places_of(record.track(who))[-_SAMPLES:]
+        azimuth, elevation = look_angles(user, places)
+        if not (seen := (elevation > horizon) & (angle_between(user.T, places.T) < widest)).any():
             continue
         name, ink, last = (
             plain(plan.names.get(who, str(who))),

@@ -89,6 +89,15 @@ def test_every_row_of_the_papers_cases_is_measured_printed_and_written(tmp_path,
     assert 'pip install ".[orekit]"' in result.stdout
 
 
+def test_a_replay_round_a_spinning_hole_is_measured_beside_one_with_no_spin(tmp_path, monkeypatch):
+    monkeypatch.setattr("groundless_sim.benchmark.holes._DURATION", 600.0)
+    monkeypatch.setattr(suite, "_REPEATS", 1)
+    result, _, figures = bench(tmp_path, "kerr")
+    assert result.exit_code == 0, result.output
+    targets = {"kerr_ratio": ["under", 10], "kerr_memory": ["under", 150]}
+    assert_measured(targets, figures, result.stdout)
+
+
 def test_every_row_of_a_real_constellation_is_measured(tmp_path, monkeypatch):
     monkeypatch.setattr(constellation, "_SATELLITES", 8)
     monkeypatch.setattr(constellation, "_SIZES", (6, 8))

@@ -45,7 +45,13 @@ def times(spacetime, positions):
 
 @pytest.mark.parametrize(
     ("spin", "periapsis", "apoapsis", "tilt"),
-    [(0.998, 3.5, 9, 20), (0.998, 5, 5, 90), (-0.998, 5.5, 18, 10), (0.003, 10, 19, 130)],
+    [
+        (0.9, 2.2, 3, 20),
+        (0.998, 3.5, 9, 20),
+        (0.998, 5, 5, 90),
+        (-0.998, 5.5, 18, 10),
+        (0.003, 10, 19, 130),
+    ],
 )
 def test_an_orbit_follows_the_exact_one(spin, periapsis, apoapsis, tilt):
     truth, clocks = exact_orbit(spin, periapsis, apoapsis, tilt), np.array([-300.0, 40, 500])

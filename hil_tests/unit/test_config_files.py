@@ -74,6 +74,16 @@ def test_the_last_stable_circular_orbit_is_at_three_alpha(read):
         read(circle("3"))
 
 
+def test_with_a_spin_an_orbit_may_lie_inside_that_down_to_two_alpha(read):
+    def circle(radius):
+        spinning = BLACK_HOLE.replace("[field]", "[field]\ndimensions = 3\nspin = 0.9")
+        return spinning.replace("10.01488", radius).replace("19.00965", radius)
+
+    assert read(circle("2.5")).guesses[0].periapsis == Decimal("2.5")
+    with pytest.raises(InputError, match="inside the limit of 2 alpha"):
+        read(circle("2"))
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

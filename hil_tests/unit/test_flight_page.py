@@ -14,6 +14,7 @@ from groundless_sim.cli.main import groundless
 from groundless_sim.page.errors import body_chart, body_layout
 from groundless_sim.page.generation_tree import unfold
 from groundless_sim.page.page import write_page
+from groundless_sim.page.sky import sky_chart
 from groundless_sim.page.stanford import bound_diagram
 from groundless_sim.record.record import Story
 from groundless_sim.rig.bench import Bench
@@ -267,3 +268,11 @@ def test_the_tree_follows_the_last_signal_heard_before_each_emission():
     before, after = Link(0, 40, 1, 19), Link(0, 55, 1, 21)
     tree = unfold(0, 65, [too_late, after, new, before, old])
     assert [[node.link for node in nodes] for nodes in tree] == [[None], [new], [before]]
+
+
+@pytest.mark.parametrize(("spin", "drawn"), [(0.0, {"0", "1", "2"}), (0.9, {"0", "1"})])
+def test_with_a_spin_the_sky_leaves_out_a_satellite_over_150_degrees_away(spin, drawn):
+    """The satellites are 1, 2 and 3 radians round a circle from the user."""
+    record = circling()
+    record = replace(record, plan=replace(record.plan, dimensions=3, surface_radius=0, spin=spin))
+    assert {trace.name for trace in sky_chart(record).data} == drawn

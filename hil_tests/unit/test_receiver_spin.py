@@ -9,8 +9,10 @@ from scipy.spatial.transform import Rotation
 
 from firmware_py.api import Fix, Listener, Receiver
 from firmware_py.physics.spacetime.metric import Metric
+from firmware_py.receiver.conoids import intersect
 from firmware_py.receiver.dragged_paths import DraggedPaths
 from firmware_py.receiver.emissions import Emissions
+from firmware_py.receiver.seeds import seeds_for
 from groundless_sim.api import USER, World, load
 from groundless_sim.world.judge import Judge
 from hil_tests.support.broadcasts import fixes_in
@@ -129,6 +131,17 @@ def test_a_user_behind_the_hole_from_one_of_four_is_not_taken_for_its_twin():
         sources, user = drawn(rng, 4, behind=1)
         result = answer(broadcasts(spin, sources, user))
         assert not isinstance(result, Fix) or share_of_limits(result, user) < 1
+
+
+@pytest.mark.parametrize("spin", [0.998, -0.998])
+def test_the_search_finds_the_user_of_four_satellites_at_the_fastest_spin(spin):
+    rng, metric = np.random.default_rng(2), Metric(1.0, spin=spin)
+    for sources, user in (drawn(rng, 4) for _ in range(3)):
+        times = -flight_times(spin, sources, user)
+        emissions = Emissions.within(np.arange(4), times, sources, np.full(4, 1e-6))
+        with np.errstate(all="ignore"):
+            found = intersect(metric, emissions, seeds_for(metric, emissions))
+        assert any(np.linalg.norm(each.position - user) <= each.extent for each in found)
 
 
 def test_positions_with_a_spin_and_without_are_never_mixed():

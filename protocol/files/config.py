@@ -132,11 +132,7 @@ def read_config(path: FilePath) -> Config:
         clocks=clocks,
         guess=read_guess_settings(root.table("guess"), guess),
     )
-    if "spin" in config.fit.estimate:
-        if cause := why_no_spin(field, bool(field.term_n) or "term" in config.fit.estimate):
-            raise root.table("fit").error("estimate", f"spin {cause}")
-    elif field.spin and "term" in config.fit.estimate:
-        raise root.table("fit").error("estimate", "term cannot be combined with a spin")
+    check_estimate(root, field, config.fit, is_told_a_spin=bool(field.spin))
     if (field.spin or "spin" in config.fit.estimate) and not config.guesses:
         raise root.error("satellite", "a spinning black hole needs a first guess at each orbit")
     if config.guesses:
@@ -147,6 +143,17 @@ def read_config(path: FilePath) -> Config:
     if cause := why_too_seldom(config.links.period or 0, min(orbits, default=math.inf)):
         raise root.table("links").error("period", cause)
     return config
+
+
+def check_estimate(root: Section, field: Field, fit: FitSettings, is_told_a_spin: bool) -> None:
+    """Refuses a `fit.estimate` that cannot go with a spin."""
+    if "spin" in fit.estimate:
+        if cause := why_no_spin(
+            field, bool(field.term_n or field.term_k or "term" in fit.estimate)
+        ):
+            raise root.table("fit").error("estimate", f"spin {cause}")
+    elif is_told_a_spin and "term" in fit.estimate:
+        raise root.table("fit").error("estimate", "term cannot be combined with a spin")
 
 
 def read_clocks(root: Section, field: Field) -> ClockSettings:

@@ -503,7 +503,8 @@ def _why_not_flyable(elements: Elements, field: Field) -> str | None:
     """With u = 1/r, the turning points are roots of a cubic, and its three roots sum to 1/α.
 
     The orbit turns back at its periapsis only if the third root lies further in:
-    2/periapsis + 1/apoapsis < 1/α.
+    2/periapsis + 1/apoapsis < 1/α. With a spin that depends on the tilt too, and is left to the
+    physics. It may hold an orbit even where light can circle the hole, but rays are lost there.
     """
     low, high = elements.periapsis, elements.apoapsis
     if low > high:
@@ -511,6 +512,9 @@ def _why_not_flyable(elements: Elements, field: Field) -> str | None:
     if low <= field.surface_radius:
         return f"{low:.12g} is under the surface, at {field.surface_radius:.12g}"
     alpha = 2 * Fraction(field.gm) / Fraction(field.c) ** 2 if field.gm else field.alpha
+    if alpha and field.spin:
+        cause = "the orbit plunges, or is inside the limit of 2 alpha for a spinning hole"
+        return cause if Fraction(low) <= 2 * Fraction(alpha) else None
     if alpha and 2 / Fraction(low) + 1 / Fraction(high) >= 1 / Fraction(alpha):
         return "the orbit plunges: a bound one needs 2/periapsis + 1/apoapsis < 1/alpha"
     return why_not_modelled(float(low), float(low)) if field.earth else None
