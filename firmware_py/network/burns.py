@@ -63,6 +63,9 @@ class Burns(Stored):
             self._forget(others[0])
         self._known.setdefault(burn, _Progress(now))
 
+    def knows(self, burn: Burn) -> bool:
+        return burn in self._known
+
     def is_due(self, reading: Reading) -> bool:
         """Whether a burn of its own starts by then, and no link has yet come from after it."""
         return any(

@@ -1,6 +1,8 @@
 """The one way in for links, whether they come in a signal or as the rows of a log."""
 
 import math
+from collections.abc import Iterator, Sequence
+from functools import cache, partial
 
 from firmware_py.estimation.links import Links
 from firmware_py.estimation.rules import Rules
@@ -13,7 +15,7 @@ from firmware_py.network.uptime import Uptime
 from firmware_py.stored import Stored
 from protocol.files.config import Config
 from protocol.readings import Reading, to_reading
-from protocol.wire.messages import Datum, Link, Signal
+from protocol.wire.messages import MAX_LINKS, Burn, Datum, Link, Rumour, Signal
 
 _MAX_WAITING_LINKS = 4096
 # With fewer satellites, a link that needed two witnesses would too often lack the second.
@@ -85,19 +87,22 @@ class Intake(Stored):
         self.is_paired |= bool(signal.heard)
         if not is_trusting:
             hearsay.note(signal, now)
-        for burn in signal.burns:
-            if is_trusting or hearsay.believes(burn, signal.sender, now):
-                self.burns.hear(burn, now)
-        for link in signal.links:
-            if self.tree.knows(link):
-                continue
-            sender, sent, receiver, received = link
-            if sent > latest.get(sender, sent) or received > latest.get(receiver, received):
-                self._journal.count("readings_in_future")
-            elif receiver == own or receiver in self.liars:
-                continue
-            elif is_trusting or hearsay.believes(link, signal.sender, now):
-                self.add(link)
+        for via, links, burns in _accounts_in(signal, with_rumours=not is_trusting):
+            for burn in burns:
+                if self.burns.knows(burn):
+                    continue
+                if is_trusting or hearsay.believes(burn, signal.sender, now, via):
+                    self.burns.hear(burn, now)
+            for link in links:
+                if self.tree.knows(link):
+                    continue
+                sender, sent, receiver, received = link
+                if sent > latest.get(sender, sent) or received > latest.get(receiver, received):
+                    self._journal.count("readings_in_future")
+                elif receiver == own or receiver in self.liars:
+                    continue
+                elif is_trusting or hearsay.believes(link, signal.sender, now, via):
+                    self.add(link)
 
     def new_links(self, rules: Rules) -> Links:
         now, relay_latency = self.uptime.now, self.relay_latency(rules.period)
@@ -109,22 +114,39 @@ class Intake(Stored):
         return Links.of_heard(waiting)
 
     def relay_latency(self, period: float) -> float:
-        """How long a link takes to reach everybody, with one partner a period."""
-        return latency_periods(self.tree.size) * period
+        """How long a link takes to reach everybody, under a contact plan."""
+        return (self._config.links.relay_periods or latency_periods(self.tree.size)) * period
 
     def signal(
         self,
         clock: Reading,
-        partner: int | None,
+        partners: Sequence[int],
         rules: Rules,
         datum: Datum | None,
         operating: bool,
     ) -> Signal:
-        """To all, it mirrors the generations behind this event. To one partner, what that lacks."""
+        """To all, it mirrors the generations behind this event. To partners, what they lack."""
         own, since, self._last_tick = self._config.id, self._last_tick, self.uptime.now
         burns = self.burns.to_tell(clock, self.uptime.now, rules)
-        if partner is None:
+        if not partners:
             links = self.tree.generations(own, clock, self._config.links.generations, since)
             return Signal(own, clock, links, datum, operating, (), burns)
-        lacked = self._relay.lacked_by(partner, rules.relay_latency)
-        return Signal(own, clock, lacked, datum, operating, self._relay.heard(), burns)
+        lacked = self._relay.lacked_by(partners, self.uptime.now, rules)
+        rumours: tuple[Rumour, ...] = ()
+        if self._config.links.relay_periods:
+            covered = cache(partial(self._relay.covered, relay_latency=rules.relay_latency))
+            rumours = self._hearsay.rumours(
+                partners,
+                lambda partner, link: link.received in covered(partner, link.receiver),
+                room=MAX_LINKS - len(lacked),
+            )
+        return Signal(own, clock, lacked, datum, operating, self._relay.heard(), burns, rumours)
+
+
+def _accounts_in(
+    signal: Signal, with_rumours: bool
+) -> Iterator[tuple[Sequence[int], Sequence[Link], Sequence[Burn]]]:
+    """What its sender vouches for, and then each rumour with its `via`."""
+    yield (), signal.links, signal.burns
+    for rumour in signal.rumours if with_rumours else ():
+        yield rumour.via, rumour.links, [rumour.burn] if rumour.burn else []

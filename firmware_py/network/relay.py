@@ -1,8 +1,10 @@
-"""With one partner a period, links spread by gossip: each passes on what it has just heard."""
+"""Under a contact plan, links spread by gossip: each passes on what it has just heard."""
 
 import math
 from collections import defaultdict, deque
+from collections.abc import Sequence
 
+from firmware_py.estimation.rules import Rules
 from firmware_py.stored import Stored
 from protocol.readings import Reading, to_reading
 from protocol.wire.messages import MAX_LINKS, Link, Signal
@@ -10,6 +12,8 @@ from protocol.wire.messages import MAX_LINKS, Link, Signal
 # News about doubles its audience each period. Passed on for this many periods more than that takes,
 # a link misses a given satellite less than once in a thousand.
 _SPARE_PERIODS = 3
+# A link is in two signals at least, since one may be lost.
+_FEWEST_PERIODS = 2
 
 
 def latency_periods(satellites: int) -> int:
@@ -42,16 +46,26 @@ class Relay(Stored):
             (each, links[-1][1].received) for each, links in self._by_receiver.items() if links
         )
 
-    def lacked_by(self, partner: int, relay_latency: float) -> tuple[Link, ...]:
-        """The newest links that the partner has not said that it has."""
-        known, lacked = self._partners.get(partner, {}), []
+    def lacked_by(self, partners: Sequence[int], now: float, rules: Rules) -> tuple[Link, ...]:
+        """The newest links that any of the partners has not said that it has.
+
+        Several radios give a link its audience sooner, so they pass it on for less long.
+        """
+        lacked, latency = set(), rules.relay_latency
+        for_others = max(latency / len(partners), _FEWEST_PERIODS * rules.period) or math.inf
         for receiver, links in self._by_receiver.items():
-            if receiver == partner:
-                continue
-            claim = known.get(receiver)
-            # A claim far ahead of a link is from before that clock was set back.
-            covered = (
-                range(claim - to_reading(2 * relay_latency), claim + 1) if claim is not None else ()
-            )
-            lacked += [each for each in links if each[1].received not in covered]
+            since = now - for_others * (1 + (receiver == self._own))
+            for partner in partners:
+                if partner != receiver:
+                    covered = self.covered(partner, receiver, latency)
+                    lacked.update(
+                        [e for e in links if e[0] >= since and e[1].received not in covered]
+                    )
         return tuple(link for _, link in sorted(lacked)[-MAX_LINKS:])
+
+    def covered(self, partner: int, receiver: int, relay_latency: float) -> range:
+        """The arrivals at `receiver` that the partner has said that it knows."""
+        if (claim := self._partners.get(partner, {}).get(receiver)) is None:
+            return range(0)
+        # A claim far ahead of a link is from before that clock was set back.
+        return range(claim - to_reading(2 * relay_latency), claim + 1)

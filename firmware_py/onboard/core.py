@@ -1,6 +1,7 @@
 """The satellite: signals and readings of its clock in, signals and broadcasts out."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -84,16 +85,20 @@ class Onboard(Stored):
         if intake.uptime.now > navigator.now + _IDLE_PERIODS * navigator.rules.period:
             self._navigate()
 
-    def tick(self, clock: Reading, partner: int | None = None) -> tuple[Signal, Broadcast]:
+    def tick(
+        self, clock: Reading, partner: int | None = None, more_partners: Sequence[int] = ()
+    ) -> tuple[Signal, Broadcast]:
         """What leaves the satellite when its clock reads `clock`: for the others, and for users.
 
         `partner` is the one satellite that its radio points at, if it does not reach them all.
+        Any further radios send the same signal to `more_partners`.
         """
         self._intake.is_paired |= partner is not None
         broadcast = self._answer(clock, with_forecast=self._config.field.dimensions > 2)
         position = broadcast if isinstance(broadcast, Position) else None
         datum, rules = position.datum if position else self._frame.newest, self._navigator.rules
-        return self._intake.signal(clock, partner, rules, datum, position is not None), broadcast
+        partners = () if partner is None else (partner, *more_partners)
+        return self._intake.signal(clock, partners, rules, datum, position is not None), broadcast
 
     def locate(self, clock: Reading) -> Broadcast:
         """Checks and fits the new links, and gives the position at `clock`, or a halt.

@@ -80,8 +80,8 @@ class Station:
         match decoded.message:
             case Arrival() as arrival:
                 self._hear(arrival)
-            case Tick(clock, partner):
-                return self._tick(clock, partner)
+            case Tick() as tick:
+                return self._tick(tick)
             case Probe(pattern, answered=False):
                 return encode(Probe(pattern, answered=True))
             case EarthRotation() as update:
@@ -237,7 +237,8 @@ class Station:
             self.counters["reordered_frames"] += 1
         self._last_arrival = clock
 
-    def _tick(self, clock: Reading, partner: int | None) -> bytes:
+    def _tick(self, tick: Tick) -> bytes:
+        clock = tick.clock
         leap = to_seconds(clock - self.clock)
         verdict = self._gate.judge(clock)
         if verdict is not Timeliness.EXPECTED:
@@ -253,7 +254,7 @@ class Station:
         elif verdict is Timeliness.LEAPT and leap > self.config.fit.lookback:
             self._forget_fit("warning", "stale-state", f"it is {leap:g} s old")
         if verdict is not Timeliness.REPEATED:
-            self._last_reply = self._turn(clock, partner)
+            self._last_reply = self._turn(tick)
         return self._last_reply
 
     def _forget_fit(self, severity: str, event: str, cause: str) -> None:
@@ -263,8 +264,9 @@ class Station:
         self.datum = None
         self.fresh_starts += 1
 
-    def _turn(self, clock: Reading, partner: int | None) -> bytes:
-        signal, broadcast = self._onboard.tick(clock, partner)
+    def _turn(self, tick: Tick) -> bytes:
+        clock = tick.clock
+        signal, broadcast = self._onboard.tick(clock, tick.partner, tick.more_partners)
         self.datum = signal.datum or self.datum
         self._burns = [burn for burn in self._burns if burn.end >= clock]
         broadcast = self._with_key_advice(broadcast)

@@ -38,8 +38,12 @@ class Liars:
         if fault.kind == "false_datum":
             datum = signal.datum and _false_datum(signal.datum, signal.sender, fault)
             return replace(signal, datum=datum, operating=True)
+        rumours = (replace(each, links=self._altered(each.links, fault)) for each in signal.rumours)
+        return replace(signal, links=self._altered(signal.links, fault), rumours=tuple(rumours))
+
+    def _altered(self, true: tuple[Link, ...], fault: Fault) -> tuple[Link, ...]:
         links, later = [], to_reading(_INVENTED_AFTER * self._period)
-        for link in signal.links:
+        for link in true:
             false = link._replace(received=link.received + to_reading(fault.size))
             if not self._picks(link, fault):
                 links.append(link)
@@ -48,7 +52,7 @@ class Liars:
             else:
                 invented = false._replace(sent=false.sent + later, received=false.received + later)
                 links += [link, invented]
-        return replace(signal, links=tuple(links[:MAX_LINKS]))
+        return tuple(links[:MAX_LINKS])
 
     def _picks(self, link: Link, fault: Fault) -> bool:
         """The same links whoever listens, so that its lies agree with each other."""

@@ -52,7 +52,9 @@ class StandIn:
     def announce(self, burn: Burn) -> None:
         self._intake.burns.hear(burn, self._intake.uptime.now)
 
-    def tick(self, clock: Reading, partner: int | None = None) -> Turn:
+    def tick(
+        self, clock: Reading, partner: int | None = None, more_partners: tuple[int, ...] = ()
+    ) -> Turn:
         intake = self._intake
         intake.uptime.read(clock)
         intake.is_paired |= partner is not None
@@ -60,7 +62,8 @@ class StandIn:
             self._config, self._period, intake.relay_latency(self._period) * intake.is_paired
         )
         intake.new_links(rules)  # Nobody fits them, and they must not pile up.
-        signal = intake.signal(clock, partner, rules, self._frame.newest, operating=False)
+        partners = () if partner is None else (partner, *more_partners)
+        signal = intake.signal(clock, partners, rules, self._frame.newest, operating=False)
         return Turn(clock, True, signal, signal_frame=self._packet(signal) if self._packet else b"")
 
     def settle(self) -> None:

@@ -9,6 +9,8 @@ from protocol.files.toml import Section
 from protocol.readings import MAX_SECONDS
 
 MAX_GENERATIONS = 16
+# A link may wait twice this for its witness, and a satellite remembers links for 64 periods.
+MAX_RELAY_PERIODS = 32
 _MAX_NOISE_ROWS = 181
 # In seconds and in metres. Link terms are linear, and hold up to these.
 _MAX_RADIO_DELAY, MAX_ANTENNA = 1e-3, 100
@@ -32,6 +34,8 @@ class LinkSettings:
     The rest are σs too. `delay` and `send_delay` are of each receiver's and each sender's constant
     delay, `delay_drift` of their change over hours, and `delay_by_direction` of how each end's
     depends on the other's direction. `antenna_error`, in metres, is of each axis of an antenna.
+
+    `relay_periods` is for a plan in which each meets few others: how long links take to reach all.
     """
 
     noise: float
@@ -43,6 +47,7 @@ class LinkSettings:
     delay_drift: float = 0.0
     delay_by_direction: float = 0.0
     noise_by_angle: NoiseRows = ()
+    relay_periods: int | None = None
 
 
 @dataclass(frozen=True)
@@ -81,6 +86,7 @@ def read_link_settings(section: Section, more_keys: Collection[str] = ()) -> Lin
         generations=section.integer(
             "generations", LinkSettings.generations, at_least=1, at_most=MAX_GENERATIONS
         ),
+        relay_periods=section.integer("relay_periods", None, at_least=1, at_most=MAX_RELAY_PERIODS),
         **_read_noise(section),
         **_read_radio(section),
     )

@@ -11,8 +11,8 @@ _READINGS = {"clock", "date", "end", "epoch", "onset", "reading", "received", "s
 # Shown only when set, so that a script sees a message of the plane as it always did.
 _OPTIONAL = {
     "antenna", "burns", "clock_noise", "earth", "estimates", "forecast", "heard", "hypotheses",
-    "marks", "name", "partner", "range_bound", "spin", "terms", "ties", "utc_until",
-    "worst_fault",
+    "marks", "more_partners", "name", "partner", "range_bound", "rumours", "spin", "terms", "ties",
+    "utc_until", "worst_fault",
 }  # fmt: skip
 
 

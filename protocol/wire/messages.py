@@ -15,6 +15,9 @@ MAX_FORECAST_TERMS = 12
 MAX_LEAP_SECONDS = 127
 USUAL_UTC_UNTIL = 17343  # 1 July 2027. Packets that lack the field mean this, so it never moves.
 MAX_BURNS = 16  # In one signal.
+MAX_RUMOURS = 64  # In one signal.
+MAX_VIA = 16
+MAX_PARTNERS = 8
 BOUND_TERMS = (
     "noise", "push", "clock", "radios", "datum", "neighbour", "second_fault", "shared_force",
 )  # fmt: skip
@@ -162,6 +165,15 @@ class Datum:
 
 
 @dataclass(frozen=True, slots=True)
+class Rumour:
+    """What a sender does not yet believe, since it all came by way of each satellite in `via`."""
+
+    via: tuple[int, ...]
+    links: tuple[Link, ...] = ()
+    burn: Burn | None = None
+
+
+@dataclass(frozen=True, slots=True)
 class Signal:
     """From a satellite to the others: its reading at emission, and the links it mirrors.
 
@@ -176,6 +188,7 @@ class Signal:
     operating: bool = False
     heard: tuple[tuple[int, Reading], ...] = ()
     burns: tuple[Burn, ...] = ()
+    rumours: tuple[Rumour, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -232,10 +245,12 @@ class Tick:
     """The local clock reads `clock`. A satellite's next signal leaves now.
 
     `partner` is the satellite that the radio points at, or None if the signal goes to all.
+    Further radios send the same signal to `more_partners`.
     """
 
     clock: Reading
     partner: int | None = None
+    more_partners: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)

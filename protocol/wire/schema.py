@@ -11,8 +11,11 @@ from protocol.wire.messages import (
     MAX_FORECAST_TERMS,
     MAX_LEAP_SECONDS,
     MAX_MARKS,
+    MAX_PARTNERS,
+    MAX_RUMOURS,
     MAX_SATELLITES,
     MAX_TERM_POWER,
+    MAX_VIA,
     MIN_MARKS,
     Antenna,
     Arrival,
@@ -28,6 +31,7 @@ from protocol.wire.messages import (
     Probe,
     RangeBound,
     Reception,
+    Rumour,
     Sample,
     Signal,
     Telemetry,
@@ -164,6 +168,7 @@ _POSITION = _record(
     spin=REAL,
 )
 _BURN = _record(Burn, satellite=ID, start=READING, end=READING)
+_RUMOUR = _record(Rumour, via=values.counted(ID, 1, MAX_VIA), links=LINKS, burn=_BURN)
 _EVENT = _record(Event, clock=READING, severity=NAME, name=NAME, detail=_DETAIL)
 _HYPOTHESIS = _record(
     Hypothesis,
@@ -186,10 +191,13 @@ SCHEMA = {
         operating=values.FLAG,
         heard=values.sequence(values.row(ID, READING), MAX_SATELLITES),
         burns=values.sequence(_BURN, MAX_BURNS),
+        rumours=values.sequence(_RUMOUR, MAX_RUMOURS),
     ),
     "position": _safe_without_antenna(_POSITION),
     "halt": _record(Halt, sender=ID, clock=READING, reason=NAME, suspect=ID, detail=_DETAIL),
-    "tick": _record(Tick, clock=READING, partner=ID),
+    "tick": _record(
+        Tick, clock=READING, partner=ID, more_partners=values.counted(ID, 0, MAX_PARTNERS - 1)
+    ),
     "arrival": _record(Arrival, clock=READING, payload=values.binary(MAX_CONTENT_BYTES)),
     "sample": _record(
         Sample, clock=READING, receptions=values.counted(_RECEPTION, 0, MAX_SATELLITES)
