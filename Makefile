@@ -9,7 +9,7 @@ SCENARIO ?= galileo
 FLIGHTS ?= 1300
 FUZZ_SECONDS ?= 600
 FUZZ_TARGETS := stream message station receiver config public-keys scenario link-log capture \
-	checkpoint sp3 almanac galileo-almanac tle omm-csv omm-json omm-kvn omm-xml antex
+	contact-plan checkpoint sp3 almanac galileo-almanac tle omm-csv omm-json omm-kvn omm-xml antex
 
 .PHONY: demo test lint test-install test-lowest test-aarch64 fuzz campaign cold-start figures month
 .PHONY: real real-cases real-flights real-cost real-days real-readers half-year survey

@@ -30,11 +30,11 @@ class Relays:
         frames, known = b"", 0
         for happening in self._world.timeline(with_users=False):
             match happening:
-                case Emission(time, satellite, clock, partner):
-                    turns[satellite].appendleft(stand_ins[satellite].tick(clock, partner))
+                case Emission(time, satellite, clock, partner, more):
+                    turns[satellite].appendleft(stand_ins[satellite].tick(clock, partner, more))
                     if satellite == self._timed:
                         links = stand_ins[satellite].links
-                        yield time, frames + encode(Tick(clock, partner)), links - known
+                        yield time, frames + encode(Tick(clock, partner, more)), links - known
                         frames, known = b"", links
                 case Delivery(_, sender, sent, receiver, received):
                     turn = next(each for each in turns[sender] if each.clock == sent)

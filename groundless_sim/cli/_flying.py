@@ -2,7 +2,7 @@
 
 import signal
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -26,12 +26,16 @@ from protocol.files.outputs import writing
 
 
 def fly_and_report(
-    world: World, bench: Bench, out: Path, min_availability: float | None = None
+    world: World,
+    bench: Bench,
+    out: Path,
+    min_availability: float | None = None,
+    texts: Mapping[str, str] | None = None,
 ) -> None:
     refuse_a_file(out)
     out.mkdir(parents=True, exist_ok=True)
     with writing(out):
-        record = _fly(Flight(world, bench, out))
+        record = _fly(Flight(world, bench, out, texts))
         record = replace(record, plan=replace(record.plan, min_availability=min_availability))
         summary = summarise(record)
         record.save(out)

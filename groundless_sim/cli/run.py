@@ -135,6 +135,7 @@ def command(scenario: str, out: Path, seed: int | None, configs_only: bool, **op
       groundless run earth --out bench --real-time --period 1 --port 0=/dev/ttyUSB0
     """
     from groundless_sim.cli._flying import fly_and_report, refuse_a_file
+    from groundless_sim.rig.as_flown import as_flown
     from groundless_sim.rig.bench import Bench, write_configs
     from groundless_sim.rig.folder import SATELLITES_FOLDER, claim
     from groundless_sim.rig.overhead import overhead
@@ -168,7 +169,8 @@ def command(scenario: str, out: Path, seed: int | None, configs_only: bool, **op
         **{n: options[n] for n in ("transport", "baud", "throttle", "restart", "patience", "key")},
     )
     if not configs_only:
-        fly_and_report(world, bench, out, options["min_availability"])
+        texts = as_flown(plan, overrides | {"seed": seed})
+        fly_and_report(world, bench, out, options["min_availability"], texts)
         return
     paths = write_configs(world.configs(), out / SATELLITES_FOLDER)
     claim(out, paths)

@@ -7,6 +7,14 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from pathlib import Path
 
+from groundless_sim.formats.scenario_contacts import (
+    ALL,
+    CONTACT_LINK_KEYS,
+    CONTACT_SATELLITE_KEYS,
+    Planning,
+    read_planning,
+    without_auto,
+)
 from groundless_sim.formats.scenario_faults import (
     ANTENNA,
     DELAY,
@@ -69,11 +77,15 @@ STRONG_FIELD = 1e-4
 _SI_LIGHT_SPEED = 299792458
 # The real Earth's period, noise and lookback.
 _EARTH_SETTINGS = (30.0, 1e-10, 14400.0)
-# With more satellites than this, a signal to all would have to mirror too many links.
-_MOST_FOR_ALL_CONTACTS = 12
 # In a spherical field the errors of a guess's parameters add up to so many times `guess_error`.
 _GUESS_ERRORS, _LEAST_GUESS_ERROR = 3, 1e-12
-_SATELLITE_KEYS = ("joins", "leaves", "true_clock_noise", *HEARING_SATELLITE_KEYS)
+_SATELLITE_KEYS = (
+    "joins",
+    "leaves",
+    "true_clock_noise",
+    *HEARING_SATELLITE_KEYS,
+    *CONTACT_SATELLITE_KEYS,
+)
 
 Orbit = Elements | StateVector
 
@@ -84,7 +96,8 @@ class Scenario:
 
     With no `user`, the world adds one. `noise`, `delay` and `clocks` are as the satellites are told
     them, and `truth` holds what differs. So are `radio_errors`, the further settings of `links`.
-    `contacts` is "all", or "pairs" for a contact plan. A `told_spin` stands in for the true one.
+    `contacts` is "all", or a kind of contact plan, which is made from `planning`. A `told_spin`
+    stands in for the true one.
     """
 
     source: str
@@ -105,7 +118,7 @@ class Scenario:
     withhold: tuple[str, ...] = ()
     guess_error: float = 1e-4
     faults: tuple[Fault, ...] = ()
-    contacts: str = "all"
+    contacts: str = ALL
     delay: float = 0.0
     clocks: ClockSettings = dataclasses.field(default_factory=ClockSettings)
     guess: GuessSettings = dataclasses.field(default_factory=GuessSettings)
@@ -115,6 +128,8 @@ class Scenario:
     radio_errors: Changes = ()
     hearing: Hearing = dataclasses.field(default_factory=Hearing)
     told_spin: Decimal | None = None
+    planning: Planning = dataclasses.field(default_factory=Planning)
+    relay_periods: int | None = None
 
     def radio(self, user: int) -> Radio:
         """Users' ids run down from -1. One past the end of `radios` has the usual kind."""
@@ -133,15 +148,20 @@ class Scenario:
 
     @property
     def names(self) -> dict[int, str]:
-        return {
-            who: orbit.name if isinstance(orbit, StateVector) else str(who)
-            for who, orbit in self.satellites.items()
-        }
+        return _names(self.satellites)
+
+    @property
+    def talkers(self) -> list[int]:
+        return [who for who in self.satellites if who not in self.hearing.listeners]
+
+    @property
+    def most_radios(self) -> int:
+        return max(map(self.planning.radios_of, self.talkers))
 
     @property
     def links(self) -> LinkSettings:
         settings = (self.noise, self.period, self.generations, self.delay)
-        return LinkSettings(*settings, **dict(self.radio_errors))
+        return LinkSettings(*settings, relay_periods=self.relay_periods, **dict(self.radio_errors))
 
     def told_links(self, satellite: int) -> LinkSettings:
         return own_settings(self.links, self.satellites[satellite])
@@ -214,14 +234,14 @@ def scenario_from(root: Section) -> Scenario:
     if len(satellites) < MIN_SATELLITES:
         raise root.error("satellite", f"a flight needs at least {MIN_SATELLITES} satellites")
     period, noise, lookback = _default_settings(field, satellites)
-    links_table = _with_defaults(root.table("links"), period=period, noise=noise)
+    links_table = _with_defaults(without_auto(root.table("links")), period=period, noise=noise)
     links = read_link_settings(
-        links_table, more_keys=("images", "contacts", *HEARING_LINK_KEYS, *PAIR_KEYS)
+        links_table, more_keys=("images", *CONTACT_LINK_KEYS, *HEARING_LINK_KEYS, *PAIR_KEYS)
     )
     fit = read_fit_settings(_with_defaults(root.table("fit"), lookback=lookback))
     flight = root.table("flight").only("start", "duration", "seed")
     onboard = root.table("onboard").only("withhold", "guess_error", "spin")
-    paired = field.earth or len(satellites) > _MOST_FOR_ALL_CONTACTS
+    contacts, planning = read_planning(root, field, _names(satellites))
     users = read_users(root, field, links.period or period)
     clocks = _read_clocks(root, field)
     guess_error = onboard.real("guess_error", Scenario.guess_error, at_least=0, at_most=0.1)
@@ -250,7 +270,9 @@ def scenario_from(root: Section) -> Scenario:
         withhold=onboard.texts("withhold", _SECRETS),
         guess_error=guess_error,
         faults=_read_faults(root, satellites, field),
-        contacts=links_table.text("contacts", "pairs" if paired else "all", ("all", "pairs")),
+        contacts=contacts,
+        planning=planning,
+        relay_periods=links.relay_periods,
         delay=links.delay,
         clocks=clocks,
         guess=read_guess_settings(root.table("guess"), guess),
@@ -297,6 +319,13 @@ def _apsides(orbit: Orbit) -> tuple[float, float]:
     if isinstance(orbit, Elements):
         return float(orbit.periapsis), float(orbit.apoapsis)
     return apsides_of(orbit)
+
+
+def _names(satellites: Mapping[int, Orbit]) -> dict[int, str]:
+    return {
+        who: orbit.name if isinstance(orbit, StateVector) else str(who)
+        for who, orbit in satellites.items()
+    }
 
 
 def _first(*choices: float | None) -> float:

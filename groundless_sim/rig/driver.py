@@ -42,7 +42,9 @@ class Driver(Protocol):
     def announce(self, burn: Burn) -> None:
         """The satellite is told of a burn of its own, and may refuse it."""
 
-    def tick(self, clock: Reading, partner: int | None = None) -> Turn:
+    def tick(
+        self, clock: Reading, partner: int | None = None, more_partners: tuple[int, ...] = ()
+    ) -> Turn:
         """Begin a turn, and return while the satellite may still be at work on it."""
 
     def settle(self) -> None:
@@ -70,8 +72,10 @@ class CoreDriver:
         with suppress(ValueError):
             self.core.announce(burn)
 
-    def tick(self, clock: Reading, partner: int | None = None) -> Turn:
-        signal, broadcast = self.core.tick(clock, partner)
+    def tick(
+        self, clock: Reading, partner: int | None = None, more_partners: tuple[int, ...] = ()
+    ) -> Turn:
+        signal, broadcast = self.core.tick(clock, partner, more_partners)
         return Turn(clock, True, signal, broadcast, self.core.telemetry(clock))
 
     def settle(self) -> None:

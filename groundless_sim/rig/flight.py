@@ -46,10 +46,18 @@ def fly(world: World, bench: Bench | None = None, watch: Watch | None = None) ->
 class Flight:
     """Given a `folder`, it writes the captures there, and each satellite's configuration and log.
 
-    The satellites live as long as its `with` block. Its record holds even if `run` raised.
+    Any `texts` go there too, each at its path. The satellites live as long as its `with` block.
+    Its record holds even if `run` raised.
     """
 
-    def __init__(self, world: World, bench: Bench, folder: Path | None = None) -> None:
+    def __init__(
+        self,
+        world: World,
+        bench: Bench,
+        folder: Path | None = None,
+        texts: Mapping[str, str] | None = None,
+    ) -> None:
+        self._texts = texts or {}
         self.drivers: Mapping[int, Driver] = {}
         self._world, self._bench, self._folder = world, bench, folder
         self._public_keys = {who: Signer(key).public_key for who, key in bench.signing_keys.items()}
@@ -74,6 +82,9 @@ class Flight:
                 driver.power_on()
             if folder:  # Only now that the ports have opened, so that bad input loses no results.
                 clear(folder, self._files(folder))
+                for name, text in self._texts.items():
+                    (folder / name).parent.mkdir(exist_ok=True)
+                    (folder / name).write_text(text, "utf-8")
                 if self._public_keys:
                     write_public_keys(folder / PUBLIC_KEYS_NAME, self._public_keys)
                 self._captures = stack.enter_context(Captures(folder, self._plan.users))
@@ -111,6 +122,7 @@ class Flight:
 
     def _files(self, folder: Path) -> Iterator[Path]:
         yield from capture_paths(folder, self._plan.users)
+        yield from (folder / name for name in self._texts)
         if self._public_keys:
             yield folder / PUBLIC_KEYS_NAME
         for who in self._plan.satellites if self._bench.transport != "direct" else ():
@@ -120,10 +132,12 @@ class Flight:
     def _play(self, batch: list[Happening]) -> None:
         for happening in side_by_side(batch):
             match happening:
-                case Emission(at, satellite, clock, partner):
+                case Emission(at, satellite, clock, partner, more):
                     for burn in self._world.announcements(satellite, at):
                         self.drivers[satellite].announce(burn)
-                    self._turns[satellite, clock] = self.drivers[satellite].tick(clock, partner)
+                    self._turns[satellite, clock] = self.drivers[satellite].tick(
+                        clock, partner, more
+                    )
                     if len(self._turns) > self._turns_kept:
                         self._turns.popitem(last=False)
                 case Delivery(at, sender, sent, receiver, received):

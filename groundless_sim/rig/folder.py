@@ -14,6 +14,7 @@ _RESULTS = ("summary.json", "flight.npz", "report.html")
 # Whatever the list says, no other name is ever deleted.
 _WRITTEN = re.compile(
     r"satellites/\d{1,3}\.(toml|log)|broadcasts(-\d+)?\.bin|links\.csv|public\.keys"
+    r"|as-flown/(scenario\.toml|contacts\.csv)"
 )
 
 

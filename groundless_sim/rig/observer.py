@@ -36,7 +36,7 @@ class Observer:
         self._last_signal: Signal | None = None
 
     def see_turn(self, emission: Emission, turn: Turn) -> None:
-        time, satellite, clock, _ = emission
+        time, satellite, clock, *_ = emission
         heard = self._heard.pop(satellite, 0)
         if self._news and turn.signal:
             self._news.see_signal(time, turn.signal)

@@ -67,11 +67,13 @@ class PortDriver:
         self.settle()
         self._send(encode(burn))
 
-    def tick(self, clock: Reading, partner: int | None = None) -> Turn:
+    def tick(
+        self, clock: Reading, partner: int | None = None, more_partners: tuple[int, ...] = ()
+    ) -> Turn:
         self.settle()
         self._ticked_at = time.monotonic()
         self._turn = turn = Turn(clock)
-        self._tick = encode(Tick(clock, partner))
+        self._tick = encode(Tick(clock, partner, more_partners))
         self._send(self._tick)
         turn.bytes_in, self._bytes_in = self._bytes_in, 0
         return turn

@@ -80,9 +80,11 @@ class WorkerDriver:
     def announce(self, burn: Burn) -> None:
         self._calls.append(("announce", (burn,)))
 
-    def tick(self, clock: Reading, partner: int | None = None) -> Turn:
+    def tick(
+        self, clock: Reading, partner: int | None = None, more_partners: tuple[int, ...] = ()
+    ) -> Turn:
         self.settle()
-        task = (self._satellite, self._make, self._calls, clock, partner)
+        task = (self._satellite, self._make, self._calls, clock, partner, more_partners)
         self._make, self._calls = None, []
         try:
             self._under_way = (turn := Turn(clock), self._worker.submit(_take_turn, *task))
@@ -115,12 +117,13 @@ def _take_turn(
     calls: list[Call],
     clock: Reading,
     partner: int | None,
+    more_partners: tuple[int, ...],
 ) -> tuple[Turn, Counter[str]]:
     if make:
         _hosted[satellite] = make()
     driver = _hosted[satellite]
     for name, arguments in calls:
         getattr(driver, name)(*arguments)
-    turn = driver.tick(clock, partner)
+    turn = driver.tick(clock, partner, more_partners)
     driver.settle()
     return turn, driver.counters

@@ -8,15 +8,19 @@ import numpy as np
 from groundless_sim.formats.scenario import scenario_from
 from groundless_sim.formats.scenario_walker import read_layer
 from groundless_sim.formats.walker import EARTH_RADIUS, Layer
-from groundless_sim.world.schedules import CLEARANCE
+from groundless_sim.world.contacts.sight import CLEARANCE
+from groundless_sim.world.metric import Array
 from protocol.errors import InputError
 from protocol.files.constellation import LOW_ORBIT
 from protocol.files.toml import Section, parse_toml
 from protocol.files.toml_text import table_text
 
+_REMEDY = "more satellites or a greater height"
+_FOR_A_CHECKED_FIX = 5
 _SIGHT_TIMES = np.linspace(0, 86400, 500)
-# With fewer, a link seldom finds the two witnesses that it needs to travel far.
-_ENOUGH_IN_SIGHT = 7
+# Of the others that a low satellite has in sight, on average. With under the first, it is often cut
+# off. With under the last, a link seldom finds two witnesses, unless rumours of it are passed on.
+_CUT_OFF, _FEW, _PLENTY = 2, 7, 12
 
 _LAYER = """\
 antenna = [0.2, -0.1, 0.9]   # metres from the centre of mass, with z towards the Earth
@@ -26,6 +30,9 @@ antenna = [0.3, -0.15, 0.55] # metres from the centre of mass, with z towards th
 attitude = "flight"          # nose first
 drag = 0.01                  # the drag coefficient times area over mass, in m²/kg
 guess = { velocity = 1e-3 }
+"""
+_RELAYS = """\
+relay_periods = "auto"       # so few are in sight that links need longer to spread
 """
 _TEXT = """\
 # Each table is a layer: inclination in degrees, then satellites/planes/phasing. End that with
@@ -40,8 +47,9 @@ epoch = 2025-06-25T00:00:00  # in GPS time
 
 [links]
 period = 30                  # the length of a slot, in seconds
-contacts = "pairs"           # partners are drawn afresh for each slot, among those in sight
-noise = 1e-10                # the σ of one link, in seconds
+contacts = "pairs"           # drawn afresh for each slot; or "neighbours", or a CSV file's name
+radios = 1                   # the partners that a satellite can have in a slot
+{relays}noise = 1e-10                # the σ of one link, in seconds
 # The σs of what the satellites do not know of their radios.
 delay = 1e-9                 # each receiver's constant delay
 send_delay = 1e-10           # what calibration left of each sender's
@@ -78,36 +86,55 @@ def scenario_from_walker(
     ]
     try:
         layers = [read_layer(Section("", table)) for table in tables]
-        texts = (
+        texts = "\n".join(
             table_text("[[walker]]", table) + (_LOW_LAYER if layer.radius < LOW_ORBIT else _LAYER)
             for table, layer in zip(tables, layers, strict=True)
         )
-        text = _TEXT.format(layers="\n".join(texts), latitude=_latitude(layers))
-        scenario_from(parse_toml(text, ""))
+        scenario_from(parse_toml(_TEXT.format(layers=texts, relays="", latitude=0), ""))
     except InputError as error:
         option = "--altitude-km" if error.place == "altitude_km" else "--walker"
         raise InputError(option, None, error.cause) from None
-    return text, list(_notes(layers))
-
-
-def _notes(layers: Sequence[Layer]) -> Iterator[str]:
     paths = np.concatenate([layer.path(_SIGHT_TIMES) for layer in layers], axis=1)
+    fewest = _fewest_in_sight(paths)
+    relays = _RELAYS if _CUT_OFF <= fewest < _PLENTY else ""
+    text = _TEXT.format(layers=texts, relays=relays, latitude=(latitude := _latitude(layers)))
+    return text, list(_notes(paths, fewest, latitude))
+
+
+def _fewest_in_sight(paths: Array) -> float:
+    """Of any low satellite, on average. `paths` are by time, satellite and coordinate."""
     radii = np.linalg.norm(paths, axis=-1)
     directions = paths / radii[..., None]
     apart = np.arccos(np.clip(directions @ directions.transpose(0, 2, 1), -1, 1))
     horizons = np.arccos((1 + CLEARANCE) * EARTH_RADIUS / radii)
     in_sight = (apart < horizons[:, :, None] + horizons[:, None, :]).sum(axis=-1) - 1
-    remedy = "more satellites or a greater height"
     if not in_sight.any():
-        cause = f"the Earth always hides its satellites from each other: it needs {remedy}"
+        cause = f"the Earth always hides its satellites from each other: it needs {_REMEDY}"
         raise InputError("--walker", None, cause)
-    if (fewest := in_sight.mean(axis=0).min()) < _ENOUGH_IN_SIGHT and radii.min() < LOW_ORBIT:
+    return float(in_sight.mean(axis=0)[radii[0] < LOW_ORBIT].min(initial=np.inf))
+
+
+def _notes(paths: Array, fewest: float, latitude: float) -> Iterator[str]:
+    if fewest < _FEW:
         yield (
-            f"a satellite has only {fewest:.1f} others in sight on average, so some will halt for"
-            f" want of links: {remedy} would help"
+            f"a satellite has only {fewest:.1f} others in sight on average, so some will start late"
+            f" or halt for want of links: {_REMEDY} would help"
         )
-    if np.linalg.matrix_rank(directions.reshape(-1, 3), tol=1e-6) < 3:
+    if np.linalg.matrix_rank(paths.reshape(-1, 3), tol=1.0) < 3:
         yield "all lie in one plane, across which links show nothing: bounds will be over 100 m"
+    if (overhead := _above_the_horizon(paths, latitude)) < _FOR_A_CHECKED_FIX:
+        yield (
+            f"the user has only {overhead:.1f} satellites above the horizon on average, and needs"
+            f" {_FOR_A_CHECKED_FIX} for a checked fix"
+        )
+
+
+def _above_the_horizon(paths: Array, latitude: float) -> float:
+    """On average, over the day and round that parallel."""
+    tilt, longitudes = np.radians(latitude), np.radians(np.arange(0, 360, 30))
+    level = np.cos(tilt) * np.array([np.cos(longitudes), np.sin(longitudes)])
+    zeniths = np.vstack([level, np.full(len(longitudes), np.sin(tilt))])
+    return float((paths @ zeniths > EARTH_RADIUS).sum(axis=1).mean())
 
 
 def _latitude(layers: Sequence[Layer]) -> float:

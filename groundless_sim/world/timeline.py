@@ -11,8 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from groundless_sim.formats.scenario import Scenario
+from groundless_sim.formats.scenario_contacts import ALL
 from groundless_sim.formats.scenario_faults import ABSENCES
 from groundless_sim.world.bodies import change_times, metric_at
+from groundless_sim.world.contacts.pairings import pairing_of
+from groundless_sim.world.contacts.sight import Sight
 from groundless_sim.world.metric import Array, Metric
 from groundless_sim.world.samples import Sampler, Sampling
 from groundless_sim.world.schedules import EVERYBODY, ContactPlan, Due, FreeRunning
@@ -33,13 +36,14 @@ _time = attrgetter("time")
 class Emission(NamedTuple):
     """Under a contact plan the signal goes to `partner` alone, or with None to no satellite.
 
-    One that only listens overhears it all the same.
+    With several radios it goes to `more_partners` too. One that only listens overhears it anyway.
     """
 
     time: float
     satellite: int
     clock: Reading
     partner: int | None = None
+    more_partners: tuple[int, ...] = ()
 
 
 class Delivery(NamedTuple):
@@ -109,15 +113,16 @@ class Timeline:
         samplers: Sequence[Sampler] = (),
     ) -> None:
         self._scenario, self._worldlines, self._samplers = scenario, worldlines, samplers
-        self._stamps, paired = Stamps(scenario, seed, radios), scenario.contacts == "pairs"
+        self._stamps, paired = Stamps(scenario, seed, radios), scenario.contacts != ALL
+        sight = Sight(scenario, worldlines, radios)
         self._schedule = (
-            ContactPlan(scenario, worldlines, radios, seed)
+            ContactPlan(scenario, worldlines, pairing_of(scenario, sight, seed))
             if paired
             else FreeRunning(scenario, worldlines)
         )
         satellites = len(scenario.satellites)
-        talkers = satellites - len(scenario.hearing.listeners & scenario.satellites.keys())
-        hearers = len(worldlines) - (talkers - 1 if paired else 1)
+        talkers = len(scenario.talkers)
+        hearers = len(worldlines) - (max(talkers - scenario.most_radios, 1) if paired else 1)
         samples = sum(scenario.period / sampler.interval for sampler in samplers)
         periods = _SIGNALS_PER_CHUNK // (satellites * hearers)
         self._chunk = scenario.period * min(max(periods, 20), _MAX_PERIODS_PER_CHUNK)
@@ -167,10 +172,16 @@ class Timeline:
         return ticks.chosen(shown & self._present(sender, times))
 
     def _signals(self, ticks: _Ticks, metric: Metric) -> list[Happening]:
-        rows = zip(*(row.tolist() for row in ticks[:4]), strict=True)
+        rows = zip(*(row.T.tolist() for row in ticks[:4]), strict=True)
         signals: list[Happening] = [
-            Emission(time, who, self._worldlines[who].epoch + count, None if to < 0 else to)
-            for who, to, count, time in rows
+            Emission(
+                time,
+                who,
+                self._worldlines[who].epoch + count,
+                None if to < 0 else to,
+                tuple(each for each in more if each >= 0),
+            )
+            for who, (to, *more), count, time in rows
         ]
         traced = [
             self._traced(incoming, receiver, image, metric)
@@ -189,7 +200,7 @@ class Timeline:
             elif receiver in listeners:
                 yield receiver, sent
             else:
-                aimed = (sent.partners == receiver) | (sent.partners == EVERYBODY)
+                aimed = ((sent.partners == receiver) | (sent.partners == EVERYBODY)).any(axis=0)
                 yield receiver, sent.chosen(aimed & (sent.senders != receiver))
 
     def _traced(

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import msgpack
 
 from groundless_sim import scenarios
+from groundless_sim.formats.contact_file import contacts_text, read_contacts
 from groundless_sim.formats.observables import read_observables
 from groundless_sim.formats.scenario import read_scenario
 from groundless_sim.formats.tree import tree_file_from
@@ -90,6 +91,15 @@ def link_log(data):
         links = read_links(path, noise=1e-12)
         write_links(path, links)
         assert _or_fail(read_links, path, 1e-12) == links
+
+
+def contact_plan(data):
+    with _saved(data) as path, _one_line_refusals():
+        names = {who: f"E{who + 1:02d}" for who in range(24)}
+        contacts = read_contacts(path, names)
+        path.write_text(contacts_text(contacts, names))
+        again = _or_fail(read_contacts, path, names)
+        assert [each[:4] for each in again] == [each[:4] for each in contacts]
 
 
 def capture(data):
@@ -186,6 +196,11 @@ def _link_logs():
     return [*texts, log.replace(",", "\t").encode(), gzip.compress(log.encode(), mtime=0)]
 
 
+def _contact_plans():
+    plan = "start,end,from,to\n0,30,E01,E09\n0,60.5,1,23\n30,3e3,e01,17\n"
+    return [plan.encode(), ("Plan\r\n" + plan.replace(",", ";").replace(".", ",")).encode("utf-16")]
+
+
 def _captures():
     raw = b"".join(golden_frames()[:3])
     dump = "".join(f"{at:08x}: {raw[at : at + 16].hex(' ', -2)}\n" for at in range(0, 400, 16))
@@ -210,6 +225,7 @@ TARGETS = {
     "public-keys": Target(public_keys, lambda: [b"# Ours\n0 " + b"ab" * 32 + b"\n7," + b"0c" * 32]),
     "scenario": Target(scenario, _scenarios),
     "link-log": Target(link_log, _link_logs),
+    "contact-plan": Target(contact_plan, _contact_plans),
     "sp3": Target(orbit_file, _orbit_files("*.sp3*")),
     "almanac": Target(elements, _orbit_files("*.al?")),
     "tle": Target(elements, _orbit_files("*.tle")),

@@ -50,7 +50,7 @@ class RelayDriver:
         if signal := turn.signal:
             self._relay.hear(Link(signal.sender, signal.sent, self._satellite, clock), signal)
 
-    def tick(self, clock, partner=None):
+    def tick(self, clock, partner=None, _more_partners=()):
         return Turn(clock, True, self._relay.signal(self._satellite, clock, partner))
 
     def settle(self):

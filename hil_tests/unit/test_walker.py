@@ -109,6 +109,8 @@ def test_a_pattern_that_cannot_fly_is_refused_with_the_cause(layers, said):
 def test_init_warns_of_a_pattern_that_will_serve_badly():
     assert "in one plane" in init(("0:8/1/0", "35786")).stderr
     assert "others in sight" in init(("53:12/3/1", "550")).stderr
+    # From 29,600 km a satellite is above the horizon of 39% of the Earth.
+    assert "the user has only 3." in init(("56:9/3/1", "23222")).stderr
     assert init(("56:24/3/1", "23222")).stderr == ""
 
 

@@ -211,7 +211,7 @@ def test_one_that_only_listens_hears_all_in_view_and_changes_nothing_for_the_oth
     assert [link for link in every if link.receiver != 8] == without
 
     ticks, in_view = happenings(scenario, Emission), set()
-    for time, who, clock, _ in ticks:
+    for time, who, clock, *_ in ticks:
         here, there = (world.track(each, [time])[:, 0] for each in (8, who))
         if who != 8 and 12.5 < off_nadir(here, there) < 45:
             in_view.add((who, clock))

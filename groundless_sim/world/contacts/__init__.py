@@ -1,0 +1,1 @@
+"""Contact plans: who can link, who does in each slot, and what cannot be flown."""

@@ -1,0 +1,110 @@
+"""Who links with whom in each slot: at random, among fixed neighbours, or as a file lists them."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from groundless_sim.formats.scenario import Scenario
+from groundless_sim.formats.scenario_contacts import LISTED, NEIGHBOURS
+from groundless_sim.world.contacts.neighbours import neighbours_of
+from groundless_sim.world.contacts.sight import Sight, Slots
+from groundless_sim.world.streams import Purpose, stream
+
+Pair = tuple[int, int]
+# In slots. A time that is this near to a slot's beginning is that beginning, but for round-off.
+ROUND_OFF = 1e-6
+
+
+class Pairing(Protocol):
+    def pairs(self, slots: Slots) -> Iterator[list[Pair]]:
+        """The ids that link in each of some slots, which follow those last asked for."""
+
+
+def slot_count(scenario: Scenario) -> int:
+    return max(math.ceil(scenario.duration / scenario.period - ROUND_OFF), 1)
+
+
+def pairing_of(scenario: Scenario, sight: Sight, seed: int) -> Pairing:
+    if scenario.contacts == LISTED:
+        return Listed(scenario)
+    if scenario.contacts == NEIGHBOURS:
+        return _InRotation(scenario, sight)
+    return _AtRandom(scenario, sight, seed)
+
+
+class _AtRandom:
+    """There is a round of pairing for each radio. Those that had no partner choose first."""
+
+    def __init__(self, scenario: Scenario, sight: Sight, seed: int) -> None:
+        self._ids, self._sight, self._seed = scenario.talkers, sight, seed
+        self._radios = [scenario.planning.radios_of(who) for who in self._ids]
+        self._idle: set[int] = set()
+
+    def pairs(self, slots: Slots) -> Iterator[list[Pair]]:
+        ids, size = self._ids, len(self._ids)
+        for slot, able in zip(slots.tolist(), self._sight.can_link(ids, slots), strict=True):
+            random, sees = stream(self._seed, Purpose.CONTACTS, slot), able.tolist()
+            free, pairs = list(self._radios), []
+            for _ in range(max(self._radios)):
+                waiting = [each for each in random.permutation(size).tolist() if free[each]]
+                waiting.sort(key=self._idle.__contains__, reverse=True)
+                while waiting:
+                    first = waiting.pop(0)
+                    second = next((other for other in waiting if sees[first][other]), None)
+                    if second is not None:
+                        waiting.remove(second)
+                        pairs.append((ids[first], ids[second]))
+                        sees[first][second] = sees[second][first] = False
+                        free[first], free[second] = free[first] - 1, free[second] - 1
+            self._idle = {each for each in range(size) if free[each] == self._radios[each]}
+            yield pairs
+
+
+class _InRotation:
+    """With too few radios for all neighbours at once, the pairs that have waited longest go."""
+
+    def __init__(self, scenario: Scenario, sight: Sight) -> None:
+        self._ids, self._sight, self._planning = scenario.talkers, sight, scenario.planning
+        self._queue = [(each.one, each.other) for each in neighbours_of(scenario)]
+
+    def pairs(self, slots: Slots) -> Iterator[list[Pair]]:
+        place = {who: index for index, who in enumerate(self._ids)}
+        for able in self._sight.can_link(self._ids, slots):
+            busy, pairs, passed_over = Counter[int](), [], []
+            for pair in self._queue:
+                are_free = all(busy[who] < self._planning.radios_of(who) for who in pair)
+                if are_free and able[place[pair[0]], place[pair[1]]]:
+                    pairs.append(pair)
+                    busy.update(pair)
+                else:
+                    passed_over.append(pair)
+            self._queue = passed_over + pairs
+            yield pairs
+
+
+class Listed:
+    """`spans` has each contact's first slot and the one after its last, within one `cycle`."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        planning, period = scenario.planning, scenario.period
+        table = np.array(planning.listed)
+        self.ids: NDArray[np.intp] = table[:, 2:4].astype(np.intp)
+        self.spans = np.ceil(table[:, :2] / period - ROUND_OFF)
+        self.cycle = np.rint(planning.repeats_after / period)
+
+    def pairs(self, slots: Slots) -> Iterator[list[Pair]]:
+        for rows in self.rows(slots):
+            yield [(one, other) for one, other in self.ids[rows].tolist()]
+
+    def rows(self, slots: Slots) -> Iterator[NDArray[np.intp]]:
+        """The contacts that hold in each slot."""
+        within, (first, after) = slots % self.cycle, self.spans.T
+        near = np.flatnonzero(
+            (first <= within.max(initial=0)) & (after > within.min(initial=math.inf))
+        )
+        first, after = first[near], after[near]
+        return (near[(first <= slot) & (slot < after)] for slot in within)
