@@ -135,18 +135,21 @@ def command(scenario: str, out: Path, seed: int | None, configs_only: bool, **op
       groundless run earth --out bench --real-time --period 1 --port 0=/dev/ttyUSB0
     """
     from groundless_sim.cli._flying import fly_and_report, refuse_a_file
+    from groundless_sim.formats.scenario import scenario_from
+    from groundless_sim.formats.scenario_changes import changed
     from groundless_sim.rig.as_flown import as_flown
     from groundless_sim.rig.bench import Bench, write_configs
     from groundless_sim.rig.folder import SATELLITES_FOLDER, claim
     from groundless_sim.rig.overhead import overhead
     from groundless_sim.rig.stand_in import worth_flying
     from groundless_sim.rig.workers import workers_for
-    from groundless_sim.scenarios import load
+    from groundless_sim.scenarios import tables_of
     from groundless_sim.world.size import limit_record
     from groundless_sim.world.world import World
 
     overrides = {name: options[name] for name in ("duration", "period") if options[name]}
-    plan = replace(load(scenario, _changes(options["settings"])), **overrides)
+    tables = changed(tables_of(scenario), _changes(options["settings"]))
+    plan = replace(scenario_from(tables), **overrides)
     if options["key"]:
         read_key(options["key"])
     ports = _ports(options["ports"], [str(satellite) for satellite in plan.satellites])
@@ -169,7 +172,7 @@ def command(scenario: str, out: Path, seed: int | None, configs_only: bool, **op
         **{n: options[n] for n in ("transport", "baud", "throttle", "restart", "patience", "key")},
     )
     if not configs_only:
-        texts = as_flown(plan, overrides | {"seed": seed})
+        texts = as_flown(tables, world)
         fly_and_report(world, bench, out, options["min_availability"], texts)
         return
     paths = write_configs(world.configs(), out / SATELLITES_FOLDER)

@@ -1,23 +1,40 @@
 """A copy of a scenario and its contact plan, from which a flight's folder can fly again."""
 
-import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from groundless_sim.formats.contact_file import contacts_text
-from groundless_sim.formats.scenario import Scenario
+from groundless_sim.formats.scenario_changes import changed
 from groundless_sim.formats.scenario_contacts import LISTED
-from protocol.files.toml import read_toml_text
+from groundless_sim.world.world import World
+from protocol.files.toml import Section
+from protocol.files.toml_text import table_text
 
-_CONTACTS = re.compile(r"""(\bcontacts["']?\s*=\s*)(?:"(?:\\.|[^"\\\n])+"|'[^'\n]+')""")
 
-
-def as_flown(scenario: Scenario, options: Mapping[str, float | None]) -> dict[str, str]:
-    """The texts by their paths in the folder, if a file gives the plan. `options` are the run's."""
+def as_flown(tables: Section, world: World) -> dict[str, str]:
+    """The texts by their paths in the folder, if a file gives the plan."""
+    scenario = world.scenario
     if scenario.contacts != LISTED:
         return {}
-    given = "".join(f" --{key} {value}" for key, value in options.items() if value is not None)
-    text = _CONTACTS.sub(r'\1"contacts.csv"', read_toml_text(scenario.source))
+    changes: dict[str, object] = {
+        "name": scenario.name,
+        "flight.duration": scenario.duration,
+        "flight.seed": world.seed,
+        "links.period": scenario.period,
+        "links.contacts": "contacts.csv",
+    }
+    if scenario.truth.orbits:
+        changes["truth.orbits"] = [str(path.absolute()) for path in scenario.truth.orbits]
     return {
-        "as-flown/scenario.toml": f"# It was flown with{given}.\n" * bool(given) + text,
+        "as-flown/scenario.toml": "\n".join(_texts(changed(tables, changes).values)),
         "as-flown/contacts.csv": contacts_text(scenario.planning.listed, scenario.names),
     }
+
+
+def _texts(values: Mapping[str, Any]) -> Iterator[str]:
+    yield table_text("", {k: v for k, v in values.items() if not isinstance(v, dict | list)})
+    for key, value in values.items():
+        if isinstance(value, dict):
+            yield table_text(f"[{key}]", value)
+        elif isinstance(value, list):
+            yield from (table_text(f"[[{key}]]", each) for each in value)

@@ -146,16 +146,16 @@ def test_satellites_are_told_how_long_the_plan_takes_to_spread_a_link(tmp_path, 
 
 
 def test_a_flights_folder_flies_again_without_the_files_that_it_came_from(tmp_path):
-    def fly(scenario, out):
-        words = ["run", scenario, "--out", out, "--transport", "memory", "--in-full", 1]
+    def fly(scenario, out, *more):
+        words = ["run", scenario, "--out", out, "--transport", "memory", "--in-full", 1, *more]
         assert CliRunner().invoke(groundless, list(map(str, words))).exit_code == 0
         return (out / "links.csv").read_text()
 
     (mine := tmp_path / "mine" / "plans").mkdir(parents=True)
     (mine / "first try.csv").write_text(IN_TURNS)
-    links = 'contacts = "plans/first try.csv"\nplan_repeats_after = 60'
-    (mine.parent / "s.toml").write_text(walker_text(RING, links, 180))
-    first = fly(mine.parent / "s.toml", out := tmp_path / "out")
+    (mine.parent / "s.toml").write_text(walker_text(RING, "plan_repeats_after = 60"))
+    more = ("--set", "links.contacts=plans/first try.csv", "--duration", 180, "--seed", 3)
+    first = fly(mine.parent / "s.toml", out := tmp_path / "out", *more)
     shutil.rmtree(mine.parent)
     assert fly(out / "as-flown" / "scenario.toml", out) == first
     assert first.count("\n") == 1 + 8 * 6

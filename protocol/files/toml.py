@@ -156,11 +156,7 @@ class Section:
 
 
 def read_toml(path: FilePath) -> Section:
-    return parse_toml(read_toml_text(path), path)
-
-
-def read_toml_text(path: FilePath) -> str:
-    return "".join(read_lines(path, _MAX_TOML_BYTES))
+    return parse_toml("".join(read_lines(path, _MAX_TOML_BYTES)), path)
 
 
 def parse_toml(text: str, source: FilePath) -> Section:
