@@ -105,6 +105,13 @@ def test_every_ray_is_found_and_is_the_way_back_under_the_opposite_spin(spin):
     assert times(kerr(spin), positions) == pytest.approx(back, rel=1e-13)
 
 
+@pytest.mark.parametrize("spin", [0.003, -0.998])
+def test_a_rays_derivatives_show_no_turn_about_the_axis(spin):
+    positions = ends(300, 40)
+    slopes = kerr(spin).light_times(positions, np.zeros(300)).by_position
+    assert np.abs(np.cross(positions, slopes).sum(axis=0)[:, 2]).max() < 1e-11
+
+
 def test_a_rays_derivatives_are_its_differences():
     positions, step = ends(40, 40), 1e-5
     flights = kerr(0.9).light_times(positions, np.zeros(40))

@@ -34,7 +34,9 @@ _CROWDED = _SPACING * np.pi / 4 * np.cosh(_EVEN) / np.cosh(np.pi / 2 * np.sinh(_
 
 # The time is stationary in the path, so a miss of this share of a radius leaves its square.
 _TOLERANCE = 1e-7
-_ONE_STEP_AWAY, _NUDGE = 2e-5, 1e-6
+# Its gradients are off by the miss itself, though. A fit takes that for a turn about the axis,
+# which it would follow with refit after refit. So the last step starts from as near as this.
+_ONE_STEP_AWAY, _NUDGE = 5e-8, 1e-6
 _NUDGES = np.vstack([np.zeros(3), _NUDGE * np.eye(3)])[:, :, None]
 _MAX_STEPS, _MAX_SWEEPS, _ROUND_OFF = 12, 40, 1e-15
 # A stage of the spin changes the bending of any ray by about this many radians at most.
