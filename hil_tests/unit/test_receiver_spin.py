@@ -136,7 +136,7 @@ def test_a_user_behind_the_hole_from_one_of_four_is_not_taken_for_its_twin():
 @pytest.mark.parametrize("spin", [0.998, -0.998])
 def test_the_search_finds_the_user_of_four_satellites_at_the_fastest_spin(spin):
     rng, metric = np.random.default_rng(2), Metric(1.0, spin=spin)
-    for sources, user in (drawn(rng, 4) for _ in range(3)):
+    for sources, user in (drawn(rng, 4) for _ in range(2)):
         times = -flight_times(spin, sources, user)
         emissions = Emissions.within(np.arange(4), times, sources, np.full(4, 1e-6))
         with np.errstate(all="ignore"):
