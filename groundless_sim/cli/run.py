@@ -115,6 +115,9 @@ _SECONDS: dict[str, Any] = {"type": float, "callback": _positive, "metavar": "SE
     is_flag=True,
     help="With --in-full, choose those over the user and keep the users, as a sweep does.",
 )
+@click.option(
+    "--archive", is_flag=True, help="Write every broadcast to DIR/archive.bin, heard or not."
+)
 @click.option("--key", type=_PATH, metavar="FILE", help="Have the satellites use this key.")
 @click.option(
     "--sign", is_flag=True, help="Have the satellites sign broadcasts, and write DIR/public.keys."
@@ -169,6 +172,7 @@ def command(scenario: str, out: Path, seed: int | None, configs_only: bool, **op
         workers=workers_for(len(in_full)) if workers is None else workers,
         in_full=in_full,
         keeps_users=keeps_users,
+        archives=options["archive"],
         **{n: options[n] for n in ("transport", "baud", "throttle", "restart", "patience", "key")},
     )
     if not configs_only:

@@ -38,7 +38,7 @@ class Bench:
     Satellites in memory are shared among `workers` processes, if any, in lockstep only.
     A satellite in `signing_keys` signs its broadcasts.
     If `in_full` lists any satellites, stand-ins relay for the others. No user is then flown, unless
-    it `keeps_users`, who hear only those in full.
+    it `keeps_users`, who hear only those in full. If it `archives`, every broadcast is kept.
     """
 
     transport: Transport = "direct"
@@ -55,6 +55,7 @@ class Bench:
     signing_keys: Mapping[int, bytes] = field(default_factory=dict, repr=False)
     in_full: Collection[int] = ()
     keeps_users: bool = False
+    archives: bool = False
 
     def __post_init__(self) -> None:
         has_keys = self.key or self.signing_keys

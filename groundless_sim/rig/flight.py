@@ -12,7 +12,7 @@ from groundless_sim.formats.scenario import Scenario
 from groundless_sim.record.record import Record, is_user
 from groundless_sim.record.recorder import Recorder
 from groundless_sim.rig.bench import Bench, wired
-from groundless_sim.rig.captures import Captures, capture_paths
+from groundless_sim.rig.captures import ARCHIVE_NAME, Captures, capture_paths
 from groundless_sim.rig.driver import Driver, Turn
 from groundless_sim.rig.errors import FlightError
 from groundless_sim.rig.folder import PUBLIC_KEYS_NAME, SATELLITES_FOLDER, claim, clear
@@ -87,7 +87,8 @@ class Flight:
                     (folder / name).write_text(text, "utf-8")
                 if self._public_keys:
                     write_public_keys(folder / PUBLIC_KEYS_NAME, self._public_keys)
-                self._captures = stack.enter_context(Captures(folder, self._plan.users))
+                captures = Captures(folder, self._plan.users, self._bench.archives)
+                self._captures = stack.enter_context(captures)
             self._cleanup = stack.pop_all()
         return self
 
@@ -123,6 +124,8 @@ class Flight:
     def _files(self, folder: Path) -> Iterator[Path]:
         yield from capture_paths(folder, self._plan.users)
         yield from (folder / name for name in self._texts)
+        if self._bench.archives:
+            yield folder / ARCHIVE_NAME
         if self._public_keys:
             yield folder / PUBLIC_KEYS_NAME
         for who in self._plan.satellites if self._bench.transport != "direct" else ():
@@ -172,6 +175,8 @@ class Flight:
             match self._unobserved.popleft():
                 case Emission() as emission, turn:
                     self._observer.see_turn(emission, turn)
+                    if self._captures and turn.broadcast:
+                        self._captures.add_sent(turn.broadcast, turn.broadcast_frame)
                 case Delivery() as delivery, turn:
                     self._observe_delivery(delivery, turn)
                 case Sampling(time, user, sample), _:
