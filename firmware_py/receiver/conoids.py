@@ -27,8 +27,9 @@ _RIDGE = 1e-15
 class Sight(NamedTuple):
     """The emissions as seen from trial positions. Rows are positions, and columns satellites.
 
-    `miss` is how much later than `t` each conoid passes the position, `misfit` its weighted RMS,
-    and `worst` the most that it may be. `step` is the Gauss-Newton step towards where they meet.
+    `miss` is how much later each conoid passes the position than those of its signal do on average,
+    which for the first signal is at `t`. `misfit` is its weighted RMS, and `worst` the most that it
+    may be. `step` is the Gauss-Newton step towards where they meet.
     """
 
     position: Floats
@@ -65,14 +66,22 @@ def look(tracer: Tracer, emissions: Emissions, position: Floats) -> Sight:
     """Solves Σ w·(miss + slope·step)² = least."""
     paths = tracer(emissions, position)
     arrival, worst = emissions.t + paths.time, emissions.worst + paths.doubt
-    weights = worst**-2
-    weights /= weights.sum(axis=-1, keepdims=True)
-    t, row_weights = _mean(arrival, weights), weights[..., None, :]
-    miss, tilt = arrival - t[:, None], paths.slope - row_weights @ paths.slope
-    weighted = tilt.mT * row_weights
+    miss, tilt, times = arrival, paths.slope, []
+    for members in emissions.signals:
+        weights = _shares(members * worst**-2)
+        times.append(_mean(arrival, weights))
+        miss = miss - times[-1][:, None] * members
+        tilt = tilt - weights[..., None, :] @ paths.slope * members[:, None]
+    t, weights = times[0], _shares(worst**-2)
+    weighted = tilt.mT * weights[..., None, :]
     normal = weighted @ tilt + _RIDGE * np.eye(position.shape[1])
     step = cast(Floats, -np.linalg.solve(normal, weighted @ miss[..., None])[..., 0])
     return Sight(position, t, miss, np.sqrt(_mean(miss**2, weights)), worst, step, paths)
+
+
+def _shares(weights: Floats) -> Floats:
+    shares: Floats = weights / weights.sum(axis=-1, keepdims=True)
+    return shares
 
 
 def _mean(values: Floats, weights: Floats) -> Floats:

@@ -20,6 +20,9 @@ class Emissions(NamedTuple):
     one `group` name one datum, whose `slip` from the fix's is a time and an angle. And one unknown
     zenith delay, at its largest, would delay each signal by `air`. Unless a satellite is the one
     that is wrong, its `error` is less by `relief` for a user within the angle `cone` of its nadir.
+
+    The user's radio delays each `signal` by an unknown time of its own, and the fix takes its time
+    from the lowest. Where `multipath` is 1, `noise` is of the zenith, and grows toward the horizon.
     """
 
     satellite: Indices
@@ -32,17 +35,31 @@ class Emissions(NamedTuple):
     air: Floats
     relief: Floats
     cone: Floats
+    signal: Indices
+    multipath: Floats
 
     @classmethod
     def within(cls, satellite: Indices, t: Floats, position: Floats, error: Floats) -> "Emissions":
         """Events with nothing but a bound each."""
         none, slip = np.zeros(len(t)), np.zeros((len(t), 2))
-        return cls(satellite, t, position, error, none, 0 * satellite, slip, none, none, none)
+        alike = 0 * satellite
+        return cls(satellite, t, position, error, none, alike, slip, none, none, none, alike, none)
 
     @property
     def unknowns(self) -> int:
-        """How many coordinates the user's event has, and so how many satellites it takes."""
+        """How many coordinates the user's event has."""
         return int(self.position.shape[1]) + 1
+
+    @property
+    def signals(self) -> Mask:
+        """A row for each signal, the lowest first, that says which satellites have it."""
+        members: Mask = np.equal.outer(sorted(set(self.signal.tolist())), self.signal)
+        return members
+
+    @property
+    def needed(self) -> int:
+        """How many satellites a fix takes: one more for each further signal."""
+        return self.unknowns + len(self.signals[1:])
 
     @property
     def radius(self) -> Floats:
@@ -59,6 +76,10 @@ class Emissions(NamedTuple):
         rays = self.position - user
         is_under = np.vecdot(rays, self.position) > np.cos(self.cone) * length(rays) * self.radius
         return self._replace(error=self.error - self.relief * is_under, relief=0 * self.relief)
+
+    def in_company(self) -> "Emissions":
+        """Without any that is alone with its signal, and so tells of nothing but that delay."""
+        return self.only(np.bincount(self.signal)[self.signal] >= min(2, len(self.signals)))
 
     def only(self, chosen: Mask) -> "Emissions":
         return Emissions._make(column[chosen] for column in self)

@@ -28,7 +28,7 @@ def sift(solve: Solver, emissions: Emissions) -> Exclusion:
     try:
         return Exclusion(solve(emissions))
     except NoFixError as error:
-        if error.reason != "inconsistent" or len(emissions.t) < emissions.unknowns + 2:
+        if error.reason != "inconsistent" or len(emissions.t) < emissions.needed + 2:
             raise
         disagreement = error
     cures = {}
@@ -64,4 +64,4 @@ def protection(found: Solution, verdict: Exclusion, up: Floats) -> Floats | None
 def _is_checked(solution: Solution) -> bool:
     """With no satellite to spare, any set fits."""
     used = solution.tangent.emissions
-    return len(used.t) > used.unknowns
+    return len(used.t) > used.needed

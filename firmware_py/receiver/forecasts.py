@@ -55,6 +55,8 @@ def sampled(
         air=np.zeros(len(positions)),
         relief=np.maximum(bounds - limits, 0.0) / reference.c,
         cone=cones,
+        signal=np.zeros(len(positions), int),
+        multipath=np.zeros(len(positions)),
     )
     return emissions, {
         each.satellite: (1 + each.rate) * rate

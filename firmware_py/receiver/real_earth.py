@@ -43,6 +43,8 @@ _TOLD_TURN = math.radians(0.5 / 3600)
 # In radians: the most that a signal comes from under the horizon of a user in the air, and the
 # most that the vertical leans from the radius.
 _DIP, _STEEPEST = 0.2, 1.01 * FLATTENING
+# Multipath grows as the elevation falls, until it is this, in radians.
+_WORST_MULTIPATH = math.radians(3)
 
 
 class RealEarth(Body):
@@ -79,7 +81,7 @@ class RealEarth(Body):
         usual = to_local @ found.tangent.covariance[1:, 1:] @ to_local.T * self._c**2
         usual += np.diag([1.0, 1.0, 0.0]) * (lever * max(angle - _TOLD_TURN, 0.0) / 2) ** 2
         east, north, up = map(to_vector, usual)
-        geometry = np.linalg.inv(found.tangent.jacobian.T @ found.tangent.jacobian)[1:, 1:]
+        geometry = np.linalg.inv(found.tangent.design.T @ found.tangent.design)[1:4, 1:4]
         dilution = (to_local @ geometry @ to_local.T).diagonal()
         geodetic = Geodetic(
             latitude_deg=math.degrees(site.latitude),
@@ -110,12 +112,12 @@ class RealEarth(Body):
         if length(position) < self._surface / 2:
             return []
         for passes in range(1, _MOST_PASSES + 1):
-            seen = self._through_air(emissions.relieved(position), position)
+            seen = self._through_air(emissions.relieved(position), position).in_company()
             # A liar near the mask can move the fix far enough to hide itself, and so back again.
             if passes >= _FREE_PASSES:
                 emissions = emissions.only(np.isin(emissions.satellite, seen.satellite))
-            if len(seen.t) < seen.unknowns:
-                return self._masked(emissions, position, len(seen.t))
+            if len(seen.t) < seen.needed:
+                return self._masked(emissions, position, seen)
             before, (position,) = (
                 position,
                 stepped(look(tracer_of(self._metric), seen, position[None])),
@@ -124,15 +126,16 @@ class RealEarth(Body):
                 return intersect(self._metric, seen, position[None])
         return []  # The air would be that of some other position.
 
-    def _masked(self, emissions: Emissions, position: Floats, count: int) -> list[Solution]:
+    def _masked(self, emissions: Emissions, position: Floats, seen: Emissions) -> list[Solution]:
         """Too few are above the mask. If the user could be there, no other fix may be taken."""
         misses = emissions.t + length(emissions.position - position)
         slack = emissions.worst.max() * len(misses) + troposphere.MOST / self._c
         lowest = _elevations(
             self._upright @ (emissions.position - position).T, self._site(position)
         ).min()
-        if np.ptp(misses) < slack and length(position) > self._surface and lowest > -_DIP:
-            detail = f"{count} above the mask, and {emissions.unknowns} are needed"
+        spread = max(np.ptp(misses[members]) for members in emissions.signals)
+        if spread < slack and length(position) > self._surface and lowest > -_DIP:
+            detail = f"{len(seen.t)} above the mask, and {seen.needed} are needed"
             raise NoFixError("too-few-satellites", detail)
         return []
 
@@ -140,6 +143,10 @@ class RealEarth(Body):
         """Those that may be used at `position`, each as if it had left later by the air's delay."""
         site, rays = self._site(position), emissions.position - position
         elevation = _elevations(self._upright @ rays.T, site)
+        # RTKLIB's law: half of the variance from the zenith grows as 1/sin(elevation).
+        growth = (1 / np.sin(np.maximum(elevation, _WORST_MULTIPATH)) - 1) / 2
+        noise = emissions.noise * np.sqrt(1 + emissions.multipath * growth)
+        emissions = emissions._replace(noise=noise)
         if site.height > troposphere.TOP:
             passes = length(np.cross(rays, position)) / length(rays) * self._c
             return emissions.only((elevation > 0) | (passes > EQUATORIAL_RADIUS + troposphere.TOP))
@@ -161,14 +168,24 @@ class RealEarth(Body):
         used = found.tangent.emissions.satellite.tolist()
         residuals = dict(zip(used, (-found.tangent.residuals * self._c).tolist(), strict=True))
         if fix.excluded:
-            liar = self._through_air(heard.only(heard.satellite == fix.excluded[0]), found.position)
-            late = found.t - liar.t - length(liar.position - found.position)
-            residuals |= dict(zip(fix.excluded, (late * self._c).tolist(), strict=False))
+            residuals |= self._lie(fix.excluded[0], found, heard)
         east, north, up = to_local @ (heard.position - found.position).T
         azimuths = (np.degrees(np.arctan2(east, north)) % 360).tolist()
         elevations = np.degrees(np.arctan2(up, np.hypot(east, north))).tolist()
         sky = sorted(zip(heard.satellite.tolist(), azimuths, elevations, strict=True))
         return tuple(Sighting(*sighting, residuals.get(sighting[0])) for sighting in sky)
+
+    def _lie(self, satellite: int, found: Solution, heard: Emissions) -> dict[int, float]:
+        """How much too long its range is, unless it is masked or no other shares its signal."""
+        used = found.tangent.emissions
+        liar = self._through_air(heard.only(heard.satellite == satellite), found.position)
+        if not (alike := np.isin(used.signal, liar.signal)).any():
+            return {}
+        passing = (used.t + length(used.position - found.position))[alike]
+        t = found.t if alike[used.signal.argmin()] else float(np.median(passing))
+        return {
+            satellite: float((t - liar.t - length(liar.position - found.position))[0] * self._c)
+        }
 
 
 @lru_cache(maxsize=4)

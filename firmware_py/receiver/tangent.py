@@ -28,6 +28,7 @@ class Tangent:
     """Events are (t, x, ...) in light time. `room` is the distance to the nearest crease.
 
     `slope` and `by_source` are the gradients of each flight time by its two ends.
+    `design` is the `jacobian` by the event, with a column for the delay of each further signal.
     `shift` leads from `position` and its time to the best event, which is within `extent` of the
     truth in |Δt| + |Δx| if no satellite is wrong, and if `is_sharp`.
     """
@@ -45,11 +46,13 @@ class Tangent:
         self.emissions, self.position, self.by_source = emissions, position, by_source
         self._miss, self._curvature, self._room = miss, curvature, room
         self.jacobian = np.column_stack([np.ones(len(miss)), -slope])
+        self.design = np.column_stack([self.jacobian, *emissions.signals[1:]])
         self._shared = [*_slips(emissions, position, slope), emissions.air[:, None]]
         spread = np.diag((emissions.error / _SIGMAS_IN_A_BOUND) ** 2 + emissions.noise**2)
         spread += sum(slip @ slip.T for slip in self._shared[:-1]) / _SIGMAS_IN_A_BOUND**2
         self._spread = spread + np.outer(emissions.air, emissions.air) / _SIGMAS_IN_THE_AIR**2
-        self._best = _least_squares(self.jacobian, self._spread)
+        self._fitted = _least_squares(self.design, self._spread)
+        self._best = self._fitted[: emissions.unknowns]
         self.shift: Floats = self._best @ miss
         distance, is_sharp = self._distances(self._best[None])
         self._distance, self.is_sharp = distance, bool(is_sharp[0])
@@ -58,7 +61,7 @@ class Tangent:
 
     @property
     def residuals(self) -> Floats:
-        residuals: Floats = self._miss - self.jacobian @ self.shift
+        residuals: Floats = self._miss - self.design @ (self._fitted @ self._miss)
         return residuals
 
     @property
@@ -68,7 +71,7 @@ class Tangent:
 
     def is_consistent(self) -> bool:
         """Whether errors within their limits could leave each satellite's residual."""
-        leaves = np.eye(len(self._miss)) - self.jacobian @ self._best
+        leaves = np.eye(len(self._miss)) - self.design @ self._fitted
         most = self._reach(leaves[:, None], self._distance)
         return bool(((np.abs(self.residuals) <= most) | (leaves.diagonal() < _UNCHECKED)).all())
 
@@ -79,18 +82,19 @@ class Tangent:
 
     def protection(self, up: Floats) -> Floats | None:
         """The same, if any one satellite is wrong. None if the others cannot tell without it."""
-        count, unknowns = self.jacobian.shape
+        count, unknowns = self.design.shape
         if count <= unknowns:
             return None
         # Against worst cases, the weights that serve are those of the bounds.
         spread = np.diag((self.emissions.error + NOISE_SIGMAS * self.emissions.noise) ** 2)
-        whole = _least_squares(self.jacobian, spread)
-        leaves = np.eye(count) - self.jacobian @ whole
+        whole = _least_squares(self.design, spread)
+        leaves = np.eye(count) - self.design @ whole
         # Least squares without satellite k, from that with it: S - S[:, k]·P[k]/P[k, k].
         without = whole - whole.T[:, :, None] * (leaves / leaves.diagonal()[:, None])[:, None]
         without[np.arange(count), :, np.arange(count)] = 0.0
+        bias = np.abs(without @ self.design - np.eye(unknowns)).max()
+        without = without[:, : self.emissions.unknowns]
         distances, are_sharp = self._distances(without)
-        bias = np.abs(without @ self.jacobian - np.eye(unknowns)).max()
         if not (are_sharp.all() and bias < _UNBIASED):
             return None
         levels: Floats = self._levels(without, distances, up).max(axis=0)
