@@ -4,27 +4,39 @@ import json
 import math
 import sys
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache
+from typing import TypeVar
 
 import click
 
 from firmware_py.receiver import lines, nmea
+from firmware_py.receiver.archive import Archive
+from firmware_py.receiver.code_receiver import CodeReceiver
 from firmware_py.receiver.core import DEFAULT_MASK_DEG, DEFAULT_NOISE, Receiver
 from firmware_py.receiver.listener import Listener
+from firmware_py.receiver.pairing import Pairing
 from firmware_py.receiver.results import Fix, Refusal
 from firmware_py.runtime.source import name_of, read_source
 from protocol.errors import InputError, warn
 from protocol.exits import plain_exits
 from protocol.files.public_keys import read_public_keys
+from protocol.files.rinex import read_observations
 from protocol.wire.frames import DEFAULT_BAUD
+from protocol.wire.messages import Broadcast
 
+_T = TypeVar("_T")
 _NOT_NEGATIVE = click.FloatRange(min=0)
 
 
 @click.command(context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="groundless")
 @click.argument("source")
+@click.option(
+    "--rinex",
+    metavar="OBS",
+    help="Take the samples from this RINEX observation file, which may be compact and gzipped.",
+)
 @click.option("--nmea", "as_nmea", is_flag=True, help="NMEA 0183 in place of JSON.")
 @click.option(
     "--keys",
@@ -67,6 +79,7 @@ _NOT_NEGATIVE = click.FloatRange(min=0)
 @plain_exits()
 def main(
     source: str,
+    rinex: str | None,
     as_nmea: bool,
     keys: str | None,
     mask: float,
@@ -80,29 +93,35 @@ def main(
     SOURCE is a capture file, - for standard input, a serial device or a pyserial URL.
 
     \b
-    Example:
+    Examples:
       groundless run galileo --out flight --duration 600
       groundless-receiver flight/broadcasts.bin --nmea
+
+    \b
+      groundless init day.toml --from day.sp3.gz --system G --antex igs20.atx
+      groundless run day.toml --out day --period 180 --transport memory --archive
+      groundless-receiver day/archive.bin --rinex station.crx.gz
     """
     _check("--noise", noise=noise)
     _check("--mask", mask_deg=mask)
     _check("--min-radius and --max-radius", min_radius=min_radius, max_radius=max_radius)
-    receiver = Receiver(noise, min_radius, max_radius, mask)
+    receiver = (Receiver if rinex is None else CodeReceiver)(noise, min_radius, max_radius, mask)
     listener = Listener(receiver, None if keys is None else read_public_keys(keys))
-    told, name = Counter[type](), name_of(source)
+    told, name, pieces = Counter[type](), name_of(source), read_source(source, baud)
     warn_once = cache(lambda cause: warn(InputError(name, None, cause)))
+    if isinstance(receiver, CodeReceiver):
+        broadcasts = _listened(listener, listener.broadcasts, pieces, name)
+        results = _observed(receiver, broadcasts, name, rinex or "")
+    else:
+        results = _listened(listener, listener.feed, pieces, name)
     try:
-        for piece in read_source(source, baud):
-            for result in listener.feed(piece):
-                if as_nmea:
-                    _write(_in_nmea(result, listener.names, name, warn_once))
-                else:
-                    _write(_in_json(result))
-                told[type(result)] += 1
-            for warning in listener.warnings():
-                warn_once(warning)
-        if cause := listener.why_useless():
-            raise InputError(name, None, cause)
+        for result in results:
+            if as_nmea:
+                _write(_in_nmea(result, listener.names, name, warn_once))
+            else:
+                line = lines.of_rinex(result, listener.names) if rinex else lines.record(result)
+                _write(json.dumps(line) + "\n")
+            told[type(result)] += 1
     except (KeyboardInterrupt, InputError) as ending:
         if told or isinstance(ending, KeyboardInterrupt):
             _sum_up(told, listener)
@@ -118,8 +137,28 @@ def _check(options: str, **settings: float) -> None:
         raise InputError(options, None, str(error)) from None
 
 
-def _in_json(result: Fix | Refusal) -> str:
-    return json.dumps(lines.record(result)) + "\n"
+def _listened(
+    listener: Listener, take: Callable[[bytes], Iterable[_T]], pieces: Iterator[bytes], source: str
+) -> Iterator[_T]:
+    for piece in pieces:
+        yield from take(piece)
+        for warning in listener.warnings():
+            warn(InputError(source, None, warning))
+    if cause := listener.why_useless():
+        raise InputError(source, None, cause)
+
+
+def _observed(
+    receiver: CodeReceiver, broadcasts: Iterator[Broadcast], source: str, rinex: str
+) -> Iterator[Fix | Refusal]:
+    if not rinex:
+        raise InputError("--rinex", None, "is empty: give a RINEX observation file")
+    observations = read_observations(rinex)
+    archive = Archive(broadcasts, source, observations.first, observations.last)
+    pairing = Pairing(observations, archive, rinex)
+    for caveat in pairing.caveats():
+        warn(InputError(rinex, None, caveat))
+    yield from receiver.observe(archive, pairing.epochs)
 
 
 def _in_nmea(

@@ -19,7 +19,7 @@ from firmware_py.receiver.selection import Selection, select
 from firmware_py.receiver.tracks import History, Run, dimensions_of
 from firmware_py.receiver.velocity import velocity
 from protocol.readings import Reading, to_reading
-from protocol.wire.messages import Broadcast, Position, Sample
+from protocol.wire.messages import Broadcast, Position, Reception, Sample
 
 DEFAULT_NOISE = 1e-12
 DEFAULT_MASK_DEG = 5.0
@@ -137,12 +137,17 @@ class Receiver:
             return track.covering(receptions[satellite].reading, self._now)
 
         chosen = select(receptions, window_of, self._datums)
-        emissions, rates = sampled(receptions, chosen, self._noise)
+        emissions, rates = self._sampled(receptions, chosen)
         fix = self._fix(sample.clock, chosen, emissions, rates)
         if fix.protection or not emissions.relief.any():
             return fix
         # No satellite can be checked by the others, so each must answer for its own faults.
         return self._fix(sample.clock, chosen, emissions._replace(relief=0 * emissions.t), rates)
+
+    def _sampled(
+        self, receptions: Mapping[int, Reception], chosen: Selection
+    ) -> tuple[Emissions, dict[int, Floats]]:
+        return sampled(receptions, chosen, self._noise)
 
     def _fix(
         self,

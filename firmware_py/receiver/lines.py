@@ -1,9 +1,11 @@
 """Fixes and refusals as JSON objects, for scripts."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 from firmware_py.receiver.results import Fix, Geodetic, Refusal
+from protocol.files.rinex import date_text
 from protocol.readings import to_seconds, to_text
 
 
@@ -34,6 +36,15 @@ def record(result: Fix | Refusal) -> dict[str, Any]:
         **{key: value for key, value in optional.items() if value},
         **(_on_earth(result.geodetic) if result.geodetic else {}),
     }
+
+
+def of_rinex(result: Fix | Refusal, names: Mapping[int, str | None]) -> dict[str, Any]:
+    """With the epoch and the satellites as a RINEX file has them."""
+    line: dict[str, Any] = record(result) | {"epoch": date_text(result.clock)}
+    for key, named in (("satellites", "names"), ("excluded", "excluded_names")):
+        if key in line:
+            line[named] = [names[satellite] for satellite in line[key]]
+    return line
 
 
 def _on_earth(geodetic: Geodetic) -> dict[str, Any]:

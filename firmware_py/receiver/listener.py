@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 
 from firmware_py.receiver.core import Receiver
 from firmware_py.receiver.results import Fix, Refusal
-from protocol.wire.codec import Decoder
-from protocol.wire.messages import Arrival, Halt, Message, Position, Sample, Tick
+from protocol.wire.codec import Decoded, Decoder
+from protocol.wire.messages import Arrival, Broadcast, Halt, Message, Position, Sample, Tick
 from protocol.wire.signature import Verifier
 
 _REFUSALS = {
@@ -37,6 +37,14 @@ class Listener:
         messages = self._decoder.feed(data)
         return [result for message in messages for result in self._answers(message) if result]
 
+    def broadcasts(self, data: bytes) -> Iterator[Broadcast]:
+        """In place of `feed`: every broadcast that is admitted, with a radio's stamp or without."""
+        for packet in self._decoder.feed_frames(data):
+            stamped = isinstance(packet.message, Arrival) and packet.message
+            yield from self._admitted(
+                self._decoder.unwrap(stamped.payload) if stamped else [packet]
+            )
+
     def finish(self) -> str:
         """Call when the stream ends. Gives what was skipped, in words."""
         self._decoder.finish()
@@ -58,17 +66,21 @@ class Listener:
     def _answers(self, message: Message) -> Iterator[Fix | Refusal | None]:
         match message:
             case Arrival(clock, payload):
-                for broadcast, content in self._decoder.unwrap(payload):
-                    if isinstance(broadcast, Position | Halt) and self._admits(broadcast, content):
-                        if isinstance(broadcast, Position):
-                            self.names[broadcast.sender] = broadcast.name
-                        yield self._receiver.hear(clock, broadcast)
+                for broadcast in self._admitted(self._decoder.unwrap(payload)):
+                    yield self._receiver.hear(clock, broadcast)
             case Sample():
                 yield self._receiver.sample(message)
             case Tick(clock):
                 yield self._receiver.tick(clock)
             case Position() | Halt():
                 self.counters["unstamped_frames"] += 1
+
+    def _admitted(self, packets: list[Decoded]) -> Iterator[Broadcast]:
+        for broadcast, content in packets:
+            if isinstance(broadcast, Position | Halt) and self._admits(broadcast, content):
+                if isinstance(broadcast, Position):
+                    self.names[broadcast.sender] = broadcast.name
+                yield broadcast
 
     def _admits(self, broadcast: Position | Halt, content: bytes) -> bool:
         self._has_stamps = True

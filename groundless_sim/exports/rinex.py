@@ -25,6 +25,7 @@ from groundless_sim.exports.ephemerides import (
 from groundless_sim.exports.kepler import SPIN
 from protocol.errors import InputError, warn
 from protocol.files.capture import checked_capture, unconverted
+from protocol.files.rinex import FREE_OF_IONOSPHERE, STANDS_FOR
 from protocol.readings import PER_SECOND, Reading, to_reading, to_seconds
 from protocol.wire.codec import Decoded, Decoder
 from protocol.wire.messages import Arrival, Broadcast, Halt, Position, Sample
@@ -56,7 +57,7 @@ def observation_lines(capture: Path, names: Mapping[int, str], marker: str) -> I
         raise InputError(capture, None, "holds no sample of a satellite that was serving")
     systems = sorted({label[0] for label in labels.values()})
     yield from _preamble("OBSERVATION DATA", systems, names)
-    yield _header("Simulated. The ranges are free of the ionosphere.", "COMMENT")
+    yield _header(FREE_OF_IONOSPHERE, "COMMENT")
     yield _header(marker, "MARKER NAME")
     yield _header("NON_PHYSICAL", "MARKER TYPE")
     for label in ("OBSERVER / AGENCY", "REC # / TYPE / VERS", "ANT # / TYPE"):
@@ -209,7 +210,7 @@ def _preamble(kind: str, systems: list[str], names: Mapping[int, str]) -> Iterat
     yield _header(f"{'groundless':40}{datetime.now(UTC):%Y%m%d %H%M%S} UTC", "PGM / RUN BY / DATE")
     for who, label in _labels(names).items():
         if label != names[who]:
-            yield _header(f"{label} stands for {names[who]}", "COMMENT")
+            yield _header(f"{label}{STANDS_FOR}{names[who]}", "COMMENT")
 
 
 def _header(content: str, label: str) -> str:
