@@ -12,7 +12,7 @@ FUZZ_TARGETS := stream message station receiver config public-keys scenario link
 	contact-plan checkpoint sp3 almanac galileo-almanac tle omm-csv omm-json omm-kvn omm-xml antex
 
 .PHONY: demo test lint test-install test-lowest test-aarch64 fuzz campaign cold-start figures month
-.PHONY: real real-cases real-flights real-cost real-days real-readers half-year survey
+.PHONY: real real-cases real-flights real-cost real-days real-readers real-stations half-year survey
 .PHONY: sweeps bytecode
 
 demo: .venv/product
@@ -73,6 +73,10 @@ real-cost: .venv/product
 
 real-days: .venv/product
 	$(BIN)/python -m hil_tests.real $(DATA) $(DAYS)
+
+# It needs RTKLIB's rnx2rtkp too.
+real-stations: .venv/installed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m hil_tests.real.stations $(DATA)
 
 # Observations and antennas lie among the orbit files.
 real-readers: .venv/installed
