@@ -24,7 +24,7 @@ RADIOS = {"links.noise": [1e-10, 3e-10, 1e-9], "links.delay_drift": [1e-10, 1e-9
 
 def is_good(row):
     served = row["misleading"] == 0 and row["range_error"] is not None
-    return served and row["range_error"] < 0.2 and row["median_bound"] < 10
+    return served and row["range_error"] < 0.25 and row["median_bound"] < 10
 
 
 if __name__ == "__main__":  # Each worker imports this file.

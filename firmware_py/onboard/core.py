@@ -144,6 +144,10 @@ class Onboard(Stored):
     def constellation(self, t: float) -> dict[int, Held]:
         """Fits the new links, and gives each trusted satellite's position and clock at a time."""
         self._navigate()
+        return self.held(t)
+
+    def held(self, t: float) -> dict[int, Held]:
+        """The same from the fit as it stands, so that looking changes no broadcast."""
         navigator = self._navigator
         if navigator.monitored is None or self._supervisor.is_halted:
             return {}

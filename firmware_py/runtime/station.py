@@ -70,6 +70,10 @@ class Station:
         return to_seconds(self._gate.period or self._gate.interval)
 
     @property
+    def onboard(self) -> Onboard:
+        return self._onboard
+
+    @property
     def is_busy(self) -> bool:
         return self._onboard.is_busy
 

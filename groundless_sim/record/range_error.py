@@ -15,7 +15,7 @@ _RADIAL_SHARE, _SIDEWAYS_SHARE = 0.98, 1 / 7
 _LOWEST_HIGH_ORBIT = LOW_ORBIT / _EARTH_RADIUS  # In radii of the surface.
 _RINGS = (np.arange(64)[:, None] + 0.5) / 64  # Of equal area, across a satellite's footprint.
 # With fewer, the rotation and the time shift would take up most of the errors.
-_FEWEST_SATELLITES = 3
+FEWEST_SATELLITES = 3
 _MOST_PERIODS = 1000
 
 
@@ -47,7 +47,7 @@ def broadcast_range_error(record: Record) -> float | None:
         for period in periods[:: 1 + len(periods) // _MOST_PERIODS]
         for frame in np.unique(period["frame"])
         if len(set((together := period[period["frame"] == frame])["satellite"]))
-        >= _FEWEST_SATELLITES
+        >= FEWEST_SATELLITES
     ]
     return float(np.sqrt(np.mean(np.concatenate(errors) ** 2))) if errors else None
 

@@ -5,6 +5,7 @@ import traceback
 from collections.abc import Sequence
 from pathlib import Path
 
+from firmware_py.onboard.core import Onboard
 from firmware_py.runtime.station import Station
 from groundless_sim.rig.errors import FlightError
 from groundless_sim.rig.lines import Line, ListeningLine, PtyLine
@@ -98,6 +99,10 @@ class StationBoard(Board):
 
     def power_on(self) -> None:
         self._station = Station(self._config, *self._keys)
+
+    @property
+    def onboard(self) -> Onboard:
+        return self._station.onboard
 
     def read(self, timeout: float) -> bytes:
         answer, self._answer = self._answer, b""

@@ -9,7 +9,8 @@ from groundless_sim.record.record import NOBODY, Record
 from groundless_sim.record.summary import summarise
 from groundless_sim.rig.bench import Bench
 from groundless_sim.rig.errors import FlightError
-from groundless_sim.rig.flight import fly
+from groundless_sim.rig.estimates import EstimatedRanges
+from groundless_sim.rig.flight import Flight
 from groundless_sim.rig.overhead import overhead, served_from
 from groundless_sim.sweep.grid import Trial
 from groundless_sim.world.world import World
@@ -35,15 +36,24 @@ class Figures(NamedTuple):
 
 
 def fly_trial(trial: Trial) -> tuple[str, Figures]:
-    """Its digest and its figures. It flies with bytes, since those are the port's load."""
+    """Its digest and its figures."""
     try:
-        world = World(trial.scenario)
-        in_full = overhead(world, trial.in_full)
-        record = fly(world, Bench("memory", in_full=in_full, keeps_users=True))
-        user_from = served_from(world) if record.plan.stand_ins else record.story.flown / 2
-        return trial.digest, figures_of(record, user_from)
+        return trial.digest, _fly(World(trial.scenario), trial.in_full)
     except Exception as error:  # A crash is a finding, and must not cost the other flights.
         return trial.digest, Figures(failure=_cause(error))
+
+
+def _fly(world: World, in_full: int) -> Figures:
+    """With bytes, since those are the port's load."""
+    scenario, chosen = world.scenario, overhead(world, in_full)
+    has_stand_ins = len(chosen) < len(scenario.satellites)
+    with Flight(world, Bench("memory", in_full=chosen, keeps_users=True)) as flight:
+        is_estimated = has_stand_ins and scenario.field.earth
+        estimates = EstimatedRanges(world, flight.drivers) if is_estimated else None
+        flight.run(estimates)
+    user_from = served_from(world) if has_stand_ins else scenario.duration / 2
+    figures = figures_of(flight.record(), user_from)
+    return figures._replace(range_error=estimates.range_error) if estimates else figures
 
 
 def _cause(error: Exception) -> str:

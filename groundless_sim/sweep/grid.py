@@ -131,8 +131,8 @@ def _label(choices: Mapping[str, Choice]) -> str:
 
 def _digest(scenario: Scenario, made_of: tuple[object, ...]) -> str:
     """It outlasts a move of the scenario's folder, but not an edit of anything that is flown."""
-    truth = replace(scenario.truth, orbits=())
-    flown = replace(scenario, source="", name="", description="", truth=truth)
+    truth, planning = replace(scenario.truth, orbits=()), replace(scenario.planning, file="")
+    flown = replace(scenario, source="", name="", description="", truth=truth, planning=planning)
     return hashlib.sha256(repr((flown, made_of)).encode()).hexdigest()[:32]
 
 

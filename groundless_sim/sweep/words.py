@@ -147,10 +147,12 @@ def what_flew(flights: Sequence[Flown]) -> str:
     if any(each.in_full != each.satellites for each in landed):
         in_full = _span((each.in_full or 0 for each in landed), str)
         satellites = _span((each.satellites or 0 for each in landed), str)
+        is_earth = flights[0].trial.scenario.field.earth
+        whose = ", but the range error is of their estimates of all" * bool(is_earth)
         text += (
             f" Of {satellites} satellites, {in_full} ran the whole software, and the others only"
-            " relayed links. The figures are of those in full. The user heard only them, so its"
-            " figures are of a thinner sky than the whole constellation's."
+            f" relayed links. The figures are of those in full{whose}. The user heard only them,"
+            " so its figures are of a thinner sky than the whole constellation's."
         )
     return text if units.si else f"{text} {units.own}."
 

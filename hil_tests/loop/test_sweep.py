@@ -5,6 +5,7 @@ import json
 import re
 import subprocess
 import sys
+from datetime import date
 
 import pytest
 from click.testing import CliRunner
@@ -55,11 +56,25 @@ def test_a_row_is_the_flight_that_run_gives_and_its_user_hears_only_those_in_ful
     assert result.exit_code == 0, result.output
     summary = json.loads((tmp_path / "one" / "summary.json").read_text())
     assert (row["in_full"], row["satellites"], len(summary["stand_ins"])) == (6, 24, 18)
-    assert 0.02 < row["range_error"] == pytest.approx(summary["range_error"])
-    assert row["user_error"] == pytest.approx(summary["user"]["second_half"]["median_error"])
+    assert row["port_share"] == summary["port_share"]
+    assert row["user_error"] == summary["user"]["second_half"]["median_error"]
     heard = CliRunner().invoke(groundless, ["decode", str(tmp_path / "one" / "broadcasts.bin")])
     senders = set(re.findall(r'"sender": ?(\d+)', heard.stdout))
     assert senders == set(summary["satellites"]) - {"0"}  # The issuer is below the horizon.
+
+
+def test_with_two_in_full_the_range_error_is_still_that_of_all_and_spares_a_halted_one(tmp_path):
+    scenario = {
+        "walker": [{"pattern": "56:9/3/1", "altitude_km": 23222}],
+        "field": {"body": "earth", "epoch": date(2025, 6, 25)},
+        "guess": {"position": 1.0, "velocity": 1e-4, "clock": 3e-9, "clock_rate": 1e-13},
+        "fault": [{"kind": "clock_step", "satellite": 4, "start": 700, "size": 5e-7}],
+    }
+    few, whole = (
+        sweep(scenario, {}, tmp_path, duration=900, in_full=count, jobs=1)[0] for count in (2, 9)
+    )
+    assert (few["in_full"], whole["in_full"], whole["availability"] < 1) == (2, 9, True)
+    assert few["range_error"] == pytest.approx(whole["range_error"], rel=0.2)
 
 
 def run_script(text, folder):
