@@ -30,7 +30,7 @@ class Relays:
         frames, known = b"", 0
         for happening in self._world.timeline(with_users=False):
             match happening:
-                case Emission(time, satellite, clock, partner, more):
+                case Emission(time, satellite, clock, partner, more_partners=more):
                     turns[satellite].appendleft(stand_ins[satellite].tick(clock, partner, more))
                     if satellite == self._timed:
                         links = stand_ins[satellite].links

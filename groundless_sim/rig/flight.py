@@ -135,7 +135,7 @@ class Flight:
     def _play(self, batch: list[Happening]) -> None:
         for happening in side_by_side(batch):
             match happening:
-                case Emission(at, satellite, clock, partner, more):
+                case Emission(at, satellite, clock, partner, more_partners=more):
                     for burn in self._world.announcements(satellite, at):
                         self.drivers[satellite].announce(burn)
                     self._turns[satellite, clock] = self.drivers[satellite].tick(

@@ -33,17 +33,25 @@ _SAMPLES_PER_CHUNK = 2000
 _time = attrgetter("time")
 
 
-class Emission(NamedTuple):
-    """Under a contact plan the signal goes to `partner` alone, or with None to no satellite.
-
-    With several radios it goes to `more_partners` too. One that only listens overhears it anyway.
-    """
-
+class _Emitted(NamedTuple):
     time: float
     satellite: int
     clock: Reading
     partner: int | None = None
+
+
+class Emission(_Emitted):
+    """Under a contact plan the signal goes to `partner` alone, or with None to no satellite.
+
+    With several radios it goes to `more_partners` too. That is no item of the tuple, which released
+    programs unpack. A satellite that only listens overhears the signal anyway.
+    """
+
     more_partners: tuple[int, ...] = ()
+
+    def also_to(self, partners: tuple[int, ...]) -> "Emission":
+        self.more_partners = partners
+        return self
 
 
 class Delivery(NamedTuple):
@@ -175,12 +183,8 @@ class Timeline:
         rows = zip(*(row.T.tolist() for row in ticks[:4]), strict=True)
         signals: list[Happening] = [
             Emission(
-                time,
-                who,
-                self._worldlines[who].epoch + count,
-                None if to < 0 else to,
-                tuple(each for each in more if each >= 0),
-            )
+                time, who, self._worldlines[who].epoch + count, None if to < 0 else to
+            ).also_to(tuple(each for each in more if each >= 0))
             for who, (to, *more), count, time in rows
         ]
         traced = [
