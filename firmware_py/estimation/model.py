@@ -229,14 +229,14 @@ class Model:
         return inverse
 
     def isometries(self) -> Floats:
-        """A column of parameters for a turn about each axis, and one for a shift of time."""
+        """A column of parameters for each turn, and one for a shift of time. The plane has one turn."""
         changes = np.zeros((len(self.arcs), self.world.width, 4))
         changes[:, BY_POSITION, :3] = -crossing(np.array([arc.orbit.position for arc in self.arcs]))
         changes[:, BY_VELOCITY, :3] = -crossing(np.array([arc.orbit.velocity for arc in self.arcs]))
         changes[:, BY_LAG, 3] = 1.0
         columns = np.zeros((self.size, 4))
         self.by_arc(columns)[:] = self.to_block @ changes
-        return columns
+        return columns if self.world.dimensions > 2 else columns[:, 2:]
 
     @cached_property
     def clock_steps(self) -> Floats:
