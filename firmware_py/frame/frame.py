@@ -145,7 +145,8 @@ class Frame(Stored):
                 self._journal.count("datums_refused")
                 continue
             # Any successor is better than a datum that is in doubt.
-            is_choosy = is_hearsay and not is_leap and own and not survey.doubt(own, at.doubts)
+            is_kindred = own and own.frame == datum.frame
+            is_choosy = is_hearsay and own and is_kindred and not survey.doubt(own, at.doubts)
             if not (current and is_choosy) or _is_as_good(current, fix, at):
                 return fix
         return current
