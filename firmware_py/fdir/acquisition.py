@@ -17,6 +17,7 @@ from firmware_py.fdir import advice
 from firmware_py.fdir.causes import SATELLITE, Cause, Channel
 from firmware_py.fdir.lasting_causes import Explanation, explain
 from firmware_py.fdir.misfit import has_enough, without_faults
+from firmware_py.fdir.passage import Passage
 from firmware_py.fdir.solution import Solution, solve
 from firmware_py.jobs import Job
 
@@ -35,15 +36,21 @@ class Attempt:
 
 
 class Acquisition(NamedTuple):
-    """Fits the links heard from `since` on: from the almanac if it will do, and else from cold."""
+    """Fits the links heard from `since` on: from the almanac if it will do, and else from cold.
+
+    After the `passage` of a tide, it fits the earlier links too.
+    """
 
     almanac: Almanac
     window: Links
     since: float
     may_search: bool
+    passage: Passage | None
 
     def run(self, rules: Rules) -> Job[Attempt]:
-        almanac, window, since, may_search = self
+        almanac, window, since, may_search, passage = self
+        if passage:
+            return Attempt((yield from passage.bridged(window, rules)))
         own, links = rules.config.id, window[window.heard >= since]
         if not has_enough(links, rules) or not links.touching(own).any():
             return Attempt()

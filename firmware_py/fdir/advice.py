@@ -7,6 +7,7 @@ from firmware_py.estimation.noise import MOST_LINK_EXCESS
 from firmware_py.estimation.rules import Rules
 from firmware_py.fdir.causes import FIELD, NOISE
 from firmware_py.integrity.monitored_filter import MonitoredFilter
+from firmware_py.integrity.threats import TIDE
 from protocol.readings import Reading, to_seconds
 from protocol.wire.messages import Hypothesis
 
@@ -50,6 +51,7 @@ BURN = "it is out of service for an announced burn"
 STRAY_STAMP = "this arrival's stamp has leapt; cannot tell if the clock has"
 OWN_LINK_MISSED = "its latest links missed their predictions; cannot tell why"
 
+_A_TIDE = "a passing tide, such as a gravitational wave,"
 _OF_A_LINK = "a bad link is likeliest: check the radios at its ends"
 _OF_THE_FIELD = "a change of the field is likeliest: check [field] and any antennas"
 _OF_A_RADIO = "a change of a radio's {} is likeliest: check that radio"
@@ -60,6 +62,7 @@ _BY_CAUSE = {
     **dict.fromkeys(("bias", "two-way bias", "gross channel", "gross pair"), _OF_A_LINK),
     "gross satellite": "one satellite's fault is likeliest: check its clock, thrusters and radio",
     **dict.fromkeys((FIELD, "gross field"), _OF_THE_FIELD),
+    TIDE.kind: f"{_A_TIDE} is likeliest",
     NOISE: "more noise is likeliest: check links.noise and any antennas",
 }
 
@@ -85,14 +88,19 @@ def on_fault(winner: Hypothesis, is_named: bool = False) -> str:
     return f"{first}; {_BY_CAUSE.get(winner.cause, _OF_A_RADIO.format(winner.cause))}"
 
 
-def on_widespread(monitored: MonitoredFilter, winner: Hypothesis) -> str:
+def on_widespread(monitored: MonitoredFilter, winner: Hypothesis, may_be_a_tide: bool) -> str:
     """Antennas that are not where they are said to be look much like a change of the mass."""
     cause = UNEXPLAINED if winner.cause == NOISE else "the field is not as configured"
+    cause += ", or a tide is passing" * may_be_a_tide
     if not (process_noise := monitored.track.process_noise):
         return cause
     if winner.cause == NOISE and process_noise.learnt.link_excess > MOST_LINK_EXCESS / 2:
         return TOO_NOISY
     return f"{cause}: check field.epoch, each antenna, the first guesses, [guess] and links.noise"
+
+
+def on_tide(peak: float) -> str:
+    return f"{_A_TIDE} has had a peak strain of {peak:.2g}" if peak else ""
 
 
 def of_hypothesis(each: Hypothesis, clock: Reading, rules: Rules) -> str:

@@ -23,7 +23,7 @@ from firmware_py.fdir.navigator import Navigator
 from firmware_py.fdir.outage import Outage
 from firmware_py.fdir.probation import probation_of
 from firmware_py.fdir.states import Trigger
-from firmware_py.fdir.upkeep import Task, Upkeep
+from firmware_py.fdir.upkeep import Gauging, Task, Upkeep
 from firmware_py.integrity.monitored_filter import MonitoredFilter
 from firmware_py.jobs import Job
 from firmware_py.journal import Journal
@@ -67,35 +67,28 @@ class Search(NamedTuple):
 
 
 class FilterUpkeep(Upkeep):
-    _task: WarmStart | ColdStart | Search | None
+    _hold = 1e-4  # It has kept no link from before a tide, but its orbits were good to metres.
+    _task: Gauging | WarmStart | ColdStart | Search | None
     _entry: Entry | None
 
     def __init__(self, navigator: Navigator, journal: Journal) -> None:
         super().__init__(navigator, journal)
         self._entry = None
 
-    def _tend(self) -> bool:
+    def _maintain(self, monitored: MonitoredFilter) -> bool:
         navigator, rules = self._navigator, self._rules
         entry, self._entry, now = self._entry, None, navigator.now
-        if navigator.monitored is None:
-            if (
-                not self._task
-                and navigator.window.fresh
-                and navigator.acquisition.begin_try(now, rules)
-            ):
-                self._task = self._start()
-            return False
         if entry and self._outage_of(entry.arc.satellite, entry.since):
             self._enter(entry)
             return True
         if (
             now > navigator.refitted + rules.relinearisation_interval
-            or not navigator.monitored.track.is_linear()
+            or not monitored.track.is_linear()
         ):
             self._relinearise({})
             return True
         while absentee := self._next_absentee():
-            if self._try(navigator.monitored, *absentee):
+            if self._try(monitored, *absentee):
                 return True
         return False
 
@@ -122,8 +115,8 @@ class FilterUpkeep(Upkeep):
     def _cold_flight(self) -> float:
         return min(SHORTEST_FLIGHT, self._rules.lookback * 2 / 3)
 
-    def _start(self) -> WarmStart | ColdStart | None:
-        navigator, outage = self._navigator, self._navigator.acquisition
+    def _start(self, outage: Outage) -> WarmStart | ColdStart | None:
+        navigator, self._entry = self._navigator, None
         if navigator.almanac.orbits:
             since = max(outage.since, navigator.now - self._rules.probation)
             return WarmStart(navigator.almanac, navigator.window.since(since))

@@ -5,7 +5,7 @@ channel passes, or none follows for a while, it was a lone outlier.
 """
 
 import math
-from collections import deque
+from collections import Counter, deque
 
 import numpy as np
 
@@ -118,10 +118,14 @@ class Gate(Stored):
             is_absurd = ~np.isfinite(seen.misses + seen.sigmas + seen.noises)
             seen.misses[is_absurd], seen.sigmas[is_absurd] = math.inf, 1.0
             seen.noises[is_absurd] = monitored.rules.noise
-        innovations = (seen.misses / seen.sigmas).tolist()
-        for index, (channel, innovation, has_failed) in enumerate(
-            zip(zip(*links.ids.tolist(), strict=True), innovations, is_held.tolist(), strict=True)
+        innovations, channels = (seen.misses / seen.sigmas).tolist(), links.ids.T.tolist()
+        repeats = Counter(map(tuple, channels))
+        for index, ((sender, receiver), innovation, has_failed) in enumerate(
+            zip(channels, innovations, is_held.tolist(), strict=True)
         ):
+            channel, shared = (sender, receiver), 1.0
+            if (count := repeats[channel]) > 1:  # These share the error of one prediction.
+                shared = math.sqrt(1 + (count - 1) * max(1 - seen.sigmas[index] ** -2, 0.0))
             if has_failed:
                 self.has_failed = True
                 self.held = Links.join([self.held, links[index : index + 1]])
@@ -129,7 +133,7 @@ class Gate(Stored):
             elif self.channels.health[channel].run:
                 outliers = self._give_up(on_channels(self.held, [channel]))
                 self._journal.count("outliers", len(outliers))
-            if self.channels.note(channel, innovation, not has_failed).statistic > level:
+            if self.channels.note(channel, innovation / shared, not has_failed).statistic > level:
                 self.leaning.add(channel)
             if channel[RECEIVED] == own and math.isfinite(innovation):
                 self.arrivals[channel[SENT]] = innovation

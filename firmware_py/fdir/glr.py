@@ -7,12 +7,12 @@ its own miss.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from firmware_py.arrays import Floats, Mask, summed
+from firmware_py.arrays import Floats, Indices, Mask, summed
 from firmware_py.estimation.links import Links
 from firmware_py.estimation.residuals import Rows, linearise
 from firmware_py.fdir.causes import CHANNEL, FIELD, PAIR, SATELLITE, Cause
@@ -21,7 +21,7 @@ from firmware_py.integrity.assumptions import limits_of
 from firmware_py.integrity.bank import Bank
 from firmware_py.integrity.matched import Solved
 from firmware_py.integrity.monitored_filter import MonitoredFilter
-from firmware_py.integrity.threats import Threat
+from firmware_py.integrity.threats import TIDE, Threat
 from firmware_py.physics.parameter import LENGTH
 from protocol.readings import to_seconds
 
@@ -33,8 +33,11 @@ _MOST_HELD = 48
 # What radios scatter beyond their configuration is seldom white. It lasts from link to link, so a
 # test counts that share of the variance about this many times more.
 _UNTOLD_COUNTS = 3.0
+# No known source sends a tide that would show, so it is rarer still than a change of the field.
+_TIDES_OF_FIELD = 0.1
+_PRIOR_SCALES, _TINY = np.geomspace(0.1, 1e12, 80), 1e-300
 BIASES = {CHANNEL: "bias", PAIR: "two-way bias"}
-_KINDS = {"field": FIELD} | {name: kind for kind, name in BIASES.items()}
+_KINDS = {"field": FIELD, TIDE.kind: FIELD} | {name: kind for kind, name in BIASES.items()}
 
 
 class Match(NamedTuple):
@@ -91,40 +94,66 @@ def of_more_noise(monitored: MonitoredFilter) -> float:
 
 def with_held(
     monitored: MonitoredFilter, counted: Mask, held: Links, failed: Innovations
-) -> dict[Cause, Match]:
-    """Each ratio is to the hypothesis that the held links which the cause reaches are arbitrary."""
+) -> tuple[dict[Cause, Match], dict[Cause, Match]]:
+    """Each cause with the held links that it reaches, and with them all.
+
+    A fault that the fit has partly absorbed makes others' links miss too. Each ratio is to the
+    hypothesis that those links are arbitrary.
+    """
     bank, model = monitored.monitor.banks[0], monitored.model
     usable = np.flatnonzero(np.isfinite(failed.misses) & model.covers(held))
     if len(usable) < 2:
-        return {}
+        return {}, {}
     usable = usable[:: math.ceil(len(usable) / _MOST_HELD)]
     held, failed = held[usable], failed[usable]
     rows = linearise(model, held, monitored.rules.noise)
     rows = Rows(rows.value, rows.arcs, failed.times - to_seconds(model.origin), rows.gradient)
     if not rows.can_be_fitted:
-        return {}
+        return {}, {}
     misses, sigmas = monitored.track.misses(rows)
     weights = 1 / np.hypot(sigmas, _SIGNATURE_ERROR * misses)
     causes = [cause_of(threat) for threat, _ in bank.threats.sizes]
-    reached = {cause: cause.reaches(held.ids) for cause in set(causes)}
     shown = bank.signatures_in(rows) * weights[:, None, None]
-    shown *= np.array([reached[cause] for cause in causes]).T[..., None]
-    solved = bank.tests.unlimited(bank.pairs, (shown, misses * weights))
-    matches = _matches(
-        bank, solved, [summed(np.square(each.whitened)) * counted for each in solved]
-    )
     unexplained = _CREDIT - np.square(misses * weights) / 2
-    return {
-        cause: match._replace(log_ratio=match.log_ratio + float(unexplained[reached[cause]].sum()))
-        for cause, match in matches.items()
-        if reached[cause].any()
-    }
+
+    def scored(reached: Mapping[Cause, Mask]) -> dict[Cause, Match]:
+        own = shown * np.array([reached[cause] for cause in causes]).T[..., None]
+        solved = bank.tests.unlimited(bank.pairs, (own, misses * weights))
+        statistics = [summed(np.square(each.whitened)) * counted for each in solved]
+        return {
+            cause: it._replace(log_ratio=it.log_ratio + float(unexplained[reached[cause]].sum()))
+            for cause, it in _matches(bank, solved, statistics).items()
+            if reached[cause].any()
+        }
+
+    reached = {cause: cause.reaches(held.ids) for cause in set(causes)}
+    return scored(reached), scored(dict.fromkeys(reached, np.ones(len(held), dtype=bool)))
 
 
 def log_ratio(statistic: Floats | float, sizes: int) -> Floats:
     """Marginal over sizes of unknown scale, which costs the logarithm of each one over its σ."""
     ratio: Floats = (statistic - sizes * np.log1p(np.divide(statistic, sizes))) / 2
     return ratio
+
+
+def _for_fine_tuning(solved: Solved, pairs: Indices, statistics: Floats) -> Floats:
+    """What each threat's log ratio loses if its sizes must be tuned to keep some links quiet.
+
+    That is Occam's factor. The sizes have a normal prior, of the scale that suits them best.
+    """
+    sizes, threats = len(solved.score), np.arange(len(pairs))
+    roots = np.zeros((len(pairs), sizes, sizes))
+    roots[:, *np.tril_indices(sizes)] = np.nan_to_num(solved.root[:, threats, pairs].T, posinf=0.0)
+    _, gains, axes = np.linalg.svd(roots)
+    shown = np.square(np.vecdot(axes, np.nan_to_num(solved.whitened[:, threats, pairs].T)[:, None]))
+    shown *= (statistics / (shown.sum(axis=1) + _TINY))[:, None]
+
+    def at_best(information: Floats) -> Floats:
+        each = _PRIOR_SCALES[:, None, None] * information
+        best: Floats = (shown * each / (1 + each) - np.log1p(each)).sum(axis=2).max(axis=0) / 2
+        return best
+
+    return at_best(np.square(gains / (gains[:, :1] + _TINY))) - at_best(np.ones_like(gains))
 
 
 def _untold(monitored: MonitoredFilter) -> float:
@@ -140,11 +169,14 @@ def _matches(
 ) -> dict[Cause, Match]:
     matches: dict[Cause, Match] = {}
     for family, sums, tests in zip(bank.threats.families.values(), solved, statistics, strict=True):
-        ratios = log_ratio(np.nan_to_num(tests, posinf=0.0), len(sums.score))
-        best = ratios.max(axis=1)
+        ratios = log_ratio(tests := np.nan_to_num(tests, posinf=0.0), len(sums.score))
+        best, pairs = ratios.max(axis=1), ratios.argmax(axis=1)
         means = best + np.log(summed(np.exp(ratios.T - best)) / ratios.shape[1])
-        indices = enumerate(ratios.argmax(axis=1).tolist())
+        if len(sums.score) > 1:
+            means += np.minimum(_for_fine_tuning(sums, pairs, tests.max(axis=1)), 0.0)
+        indices = enumerate(pairs.tolist())
         for mean, threat, index in zip(means.tolist(), family, indices, strict=True):
+            mean += math.log(_TIDES_OF_FIELD) * (threat == TIDE)
             if (cause := cause_of(threat)) not in matches or mean > matches[cause].log_ratio:
                 matches[cause] = Match(mean, threat, index, sums)
     return matches
@@ -160,14 +192,13 @@ def described(monitored: MonitoredFilter, match: Match) -> tuple[str, float, str
         if power
         else ("clock step", limits.clock_step, "s"),
         "field": ("field", limits.field * model.radius / model.metric.alpha, "of itself"),
+        TIDE.kind: (TIDE.kind, limits.tide or 0.0, "/s²"),
         **{each: (each, limits.bias, "s") for each in BIASES.values()},
     }
     for each in model.world.declared(satellites[0]) if satellites else ():
-        if each.fault:
-            known[each.fault.name] = (
-                each.fault.name,
-                each.fault.limit,
-                "m" if each.unit == LENGTH else "s",
-            )
+        if fault := each.fault:
+            step = fault.name, fault.limit, "m" if each.unit == LENGTH else "s"
+            ramp = f"{fault.name} rate", fault.limit / rules.lookback, "s/s"
+            known[fault.name] = ramp if power else step
     name, limit, unit = known[kind]
     return name, limit * match.size, unit

@@ -6,13 +6,15 @@ from collections.abc import Collection
 import numpy as np
 
 from firmware_py.estimation.links import SENT
+from firmware_py.estimation.parameters import TRUST
 from firmware_py.fdir import glr
-from firmware_py.fdir.causes import CHANNEL, NOISE, PAIR, SATELLITE, Cause, of_link
+from firmware_py.fdir.causes import CHANNEL, FIELD, NOISE, PAIR, SATELLITE, Cause, of_link
 from firmware_py.fdir.channels import channels_of
 from firmware_py.fdir.gate import Gate
-from firmware_py.fdir.ranking import Ranked, Ranking, rank
+from firmware_py.fdir.ranking import Linear, Ranked, Ranking, rank
 from firmware_py.fdir.saturated import Saturated
 from firmware_py.integrity.monitored_filter import MonitoredFilter
+from firmware_py.integrity.threats import TIDE
 from protocol.readings import Reading, to_reading, to_seconds
 from protocol.wire.messages import Hypothesis
 
@@ -29,9 +31,11 @@ class Isolation:
         self._monitored, rules, model = monitored, monitored.rules, monitored.model
         counted = glr.onsets_that_count(monitored)
         self._passed = glr.of_passed(monitored, counted)
-        self._all = glr.with_held(monitored, counted, gate.held, gate.failed)
+        self._all, absorbed = glr.with_held(monitored, counted, gate.held, gate.failed)
         faint = {c: float(np.logaddexp(0.0, m.log_ratio)) for c, m in self._passed.items()}
-        linear = {c: match.log_ratio - faint[c] for c, match in self._all.items()}
+        linear = Linear(
+            *({c: it.log_ratio - faint[c] for c, it in by.items()} for by in (self._all, absorbed))
+        )
         for cause in {each for channel in gate.leaning for each in of_link(*channel)}:
             if cause.kind in (CHANNEL, PAIR):
                 ratio = float(glr.log_ratio(gate.channels.statistic(cause.channels), 1))
@@ -42,7 +46,14 @@ class Isolation:
         left_out = model.last_arcs.keys() - model.flying.keys()
         self._known = known = {*known, *(Cause(SATELLITE, (each,)) for each in left_out)}
         saturated = Saturated(seen, runs, rules.period, rules.gate)
-        self.ranking: Ranking = rank(saturated, faint, linear, known, rules.faults_at_once)
+        self._has_tides = TIDE in monitored.monitor.banks[0].threats.every
+        # Among many, no tide looks like one satellite's fault. Nor does any look like a clock's.
+        best = max(self._all.values(), key=lambda each: each.log_ratio, default=None)
+        is_of_a_clock = best is not None and best.log_ratio > 0 and best.threat.kind == "clock"
+        may_mimic = self._has_tides and not (is_of_a_clock or rules.serves_on(len(model.flying)))
+        self.ranking: Ranking = rank(
+            saturated, faint, linear, known, rules.faults_at_once, may_mimic
+        )
 
     @property
     def is_fault(self) -> bool:
@@ -65,6 +76,13 @@ class Isolation:
         cause = self.leader.cause
         is_free = bool(cause.channels) or (cause.kind == SATELLITE and cause in self._known)
         return self.leader.of_remedy >= LIKELY if is_free else self.is_certain
+
+    @property
+    def may_be_a_tide(self) -> bool:
+        """One that could be measured leaves the orbits within the fit's linear reach."""
+        reach, seen = TRUST * self._monitored.model.radius, self._seen
+        is_linear = bool((np.abs(seen.misses * seen.noises) < reach).all())
+        return self._has_tides and self.leader.cause.kind == FIELD and is_linear
 
     def reaches(self, satellite: int) -> bool:
         """Whether the fault probably reaches all its links."""

@@ -107,8 +107,7 @@ class Navigator(Stored):
                     self.almanac = after_losing(self.almanac, track, self.rules)
             else:  # It never fitted, so it has nothing to hand on, and may well fail again.
                 outage.next_try = self.now + self.rules.probation
-        else:
-            self.window.add(self.gate.held)
+        self.window.add(self.gate.held)
         self.acquisition, self.monitored, self.has_changed = outage, None, True
         self.roster, self.gate, self.cuts = Roster(), Gate(self._journal), {}
         self.doubts.clear()

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from firmware_py.estimation.rules import Rules
+from firmware_py.fdir.passage import Passage
 from firmware_py.physics.orbit import Orbit
 
 # Tries come less often as an outage lasts, since each new link then tells less.
@@ -18,7 +19,7 @@ class Outage:
     """Since when something has been wrong, and what is known of it.
 
     `relapses` counts the times in a row that it has come back after a remedy. `found` is an orbit
-    that a search has found for it.
+    that a search has found for it. `passage` is the tide that it may be waiting for.
     """
 
     since: float
@@ -30,6 +31,7 @@ class Outage:
     is_explained: bool = False
     advice: str = ""
     found: Orbit | None = None
+    passage: Passage | None = None
 
     @property
     def merits_search(self) -> bool:

@@ -22,6 +22,9 @@ _FIRST_CAUSES = 3
 _TEMPERING = 0.15 / 10
 # Two satellites that share a design may fail together, this many times oftener than by chance.
 _TWINS = 1e4
+# Nor may a name rest on a tide being rare, so for naming it has this chance in 3+1. Three in a
+# plane can hardly tell a tide from a push, and there it only has to rival two faults at once.
+_TIDE_IN_SPACE, _TIDE_IN_A_PLANE = 1e-6, 1e-12
 
 
 class Ranked(NamedTuple):
@@ -45,17 +48,22 @@ class Ranking(NamedTuple):
     causes: list[Ranked]
 
 
+class Linear(NamedTuple):
+    """What each cause's signatures add to its log ratio: for its `own` held links, or for `all`."""
+
+    own: Mapping[Cause, float]
+    all: Mapping[Cause, float]
+
+
 def rank(
     saturated: Saturated,
     faint: Mapping[Cause, float],
-    linear: Mapping[Cause, float],
+    linear: Linear,
     known: Collection[Cause] = (),
     faults_at_once: int = 1,
+    wave_may_mimic: bool = False,
 ) -> Ranking:
-    """`faint` has log ratios of the passed links, and `linear` what signatures add for the held.
-
-    The `known` causes have been at work already.
-    """
+    """`faint` has log ratios of the passed links. The `known` causes have been at work already."""
     held = saturated.ids[:, saturated.is_held].T.tolist()
     shown = {cause for sender, receiver in held for cause in of_link(sender, receiver)}
     causes = sorted({Cause(FIELD), Cause(NOISE), *shown, *(c for c in faint if faint[c] > 1)})
@@ -65,14 +73,14 @@ def rank(
     every = np.ones(len(saturated.is_held), dtype=bool)
     gross = {cause: saturated.score(cause, every) for cause in causes}
     credits = {
-        cause: _credit(saturated, cause, gross[cause], linear.get(cause)) for cause in causes
+        cause: _credit(saturated, cause, gross[cause], linear.own.get(cause)) for cause in causes
     }
 
     scores, twins = {frozenset[Cause](): 0.0}, dict[frozenset[Cause], float]()
     for each in causes:
-        scores[frozenset([each])] = (
-            priors[each] + passed[each] + gross[each].log_ratio + credits[each]
-        )
+        of_held = gross[each].log_ratio + credits[each]
+        of_all = linear.all.get(each, -math.inf) + float(saturated.as_outliers.sum())
+        scores[frozenset([each])] = priors[each] + passed[each] + max(of_held, of_all)
     # The threat model has two faults at once, so a name must not rest on those being rare. Twins
     # may be alike in size too, and then fit whatever signature one cause does.
     of_twins = math.log(_TWINS) + max(credits.values())
@@ -88,6 +96,13 @@ def rank(
             scores[both] = max(scores.get(both, -math.inf), score + credits[first])
             if faults_at_once > 1 and first.kind == second.kind == SATELLITE:
                 twins[both] = max(twins.get(both, -math.inf), score + of_twins)
+
+    if wave_may_mimic and held:
+        # A wave varies as it likes, so it may fit whatever signature another cause does.
+        field, chance = Cause(FIELD), _TIDE_IN_SPACE if faults_at_once > 1 else _TIDE_IN_A_PLANE
+        fitted = max(passed.values()) + max(credits.values())
+        as_a_wave = math.log(chance) + gross[field].log_ratio + fitted
+        twins[frozenset([field])] = max(as_a_wave, scores[frozenset([field])])
 
     by_cause, by_remedy = _shares(scores)
     _, with_twins = _shares(scores | twins)

@@ -13,9 +13,11 @@ from firmware_py.fdir.channels import on_channels
 from firmware_py.fdir.doubt import doubts_without
 from firmware_py.fdir.isolation import Isolation
 from firmware_py.fdir.navigator import Navigator
+from firmware_py.fdir.passage import Passage
 from firmware_py.fdir.solution import CALM
 from firmware_py.fdir.states import NavigatorState, Trigger
 from firmware_py.integrity.monitored_filter import MonitoredFilter
+from firmware_py.integrity.threats import TIDE
 from firmware_py.jobs import FAILED_TRIAL
 from firmware_py.journal import Journal
 from firmware_py.stored import Stored
@@ -133,6 +135,8 @@ class Supervisor(Stored):
         for each in self.hypotheses:
             told = advice.of_hypothesis(each, self._journal.clock, navigator.rules)
             self._journal.note("warning", "hypothesis", told)
+        # A fault is at work for a while before it shows, so go as far back again.
+        onset = navigator.now - age - max(age, navigator.rules.probation)
         if channels := cause.channels:
             navigator.set_aside({each: navigator.gate.release_channel(each) for each in channels})
             self._forgive(monitored)
@@ -146,13 +150,23 @@ class Supervisor(Stored):
             is_sure = isolation.is_certain and navigator.state is NavigatorState.ALARMED
             event = Trigger.NAMED if is_sure and not doubt else Trigger.BLAMED
             why = doubt or advice.on_fault(winner, event is Trigger.NAMED)
-            # A fault is at work for a while before it shows, so go as far back again.
-            onset = navigator.now - age - max(age, navigator.rules.probation)
             self._exclude(monitored, cause.satellites[0], onset, event, why)
         else:
+            passage = self._passage(monitored, onset, winner) if isolation.may_be_a_tide else None
             self.doubted_until = navigator.now + navigator.rules.lookback
-            navigator.start_over(advice.on_widespread(monitored, winner), navigator.now - age)
+            why = advice.on_widespread(
+                monitored, winner, passage is not None and passage.is_likeliest
+            )
+            navigator.start_over(why, navigator.now - age)
+            navigator.acquisition.passage = passage
         navigator.on(Trigger.CLEARED)
+
+    def _passage(self, monitored: MonitoredFilter, onset: float, winner: Hypothesis) -> Passage:
+        """One that follows another so soon is the rest of that."""
+        last, now = self.navigator.acquisition.passage, self.navigator.now
+        peak = last.peak if last and now < self.doubted_until else 0.0
+        since = max(onset, now - self.navigator.rules.refit_interval)
+        return Passage.of(monitored.track.best_model(), since, now, winner.cause == TIDE.kind, peak)
 
     def _doubt_of_the_model(self, monitored: MonitoredFilter) -> str:
         """Why no probability can be trusted enough to name a satellite, if that is so."""

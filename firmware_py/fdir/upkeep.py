@@ -6,14 +6,17 @@ needs only the task and the number of slices done, and a restart does those agai
 """
 
 import math
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from firmware_py.estimation.links import Links
 from firmware_py.estimation.rules import Rules
 from firmware_py.estimation.window import thinned
+from firmware_py.fdir import advice
 from firmware_py.fdir.navigator import Navigator
 from firmware_py.fdir.outage import Outage
+from firmware_py.fdir.passage import Passage
 from firmware_py.fdir.states import Trigger
+from firmware_py.integrity.monitored_filter import MonitoredFilter
 from firmware_py.jobs import FAILED_TRIAL, Job
 from firmware_py.journal import Journal
 from firmware_py.stored import Stored
@@ -28,8 +31,22 @@ class Task(Protocol):
     def run(self, rules: Rules) -> Job[Any]: ...
 
 
+class Gauging(NamedTuple):
+    """Measures a tide. `hold` is the σ that the orbits from before it have, beside the links."""
+
+    passage: Passage
+    hold: float
+    links: Links
+    now: float
+
+    def run(self, rules: Rules) -> Job[Passage | None]:
+        return self.passage.gauged(self.hold, self.links, self.now, rules)
+
+
 class Upkeep(Stored):
     """`_due` counts the slices that the task has been given."""
+
+    _hold = 1.0
 
     _due: int
 
@@ -71,8 +88,21 @@ class Upkeep(Stored):
         try:
             next(self._job)
         except StopIteration as stop:
-            self._task = self._job = None
+            self._task, self._job, self._due, self._done = None, None, 0, 0
+            navigator, outage = self._navigator, self._navigator.acquisition
+            if isinstance(task, Gauging):
+                self._heed(stop.value, outage)
+                return
+            was_lost = navigator.monitored is None
             self._finish(task, stop.value)
+            if was_lost and navigator.monitored and outage.passage and outage.advice:
+                self._journal.note("warning", "tide", outage.advice)
+
+    def _heed(self, passage: Passage | None, outage: Outage) -> None:
+        """It starts again once the tide has passed, or has turned out to be none."""
+        outage.passage, outage.advice = passage, advice.on_tide(passage.peak) if passage else ""
+        if not passage or passage.ended < math.inf:
+            self._task = self._start(outage)
 
     def _fail(self, cause: str) -> None:
         """Nothing of it has been adopted, so it is tried again if the track is still sound."""
@@ -80,11 +110,31 @@ class Upkeep(Stored):
         self._journal.count("fits_failed")
         if navigator.monitored is None:
             navigator.acquisition.detail = navigator.acquisition.detail or cause
+            navigator.acquisition.passage = None
         elif not self._may_try_again(task):
             navigator.start_over(cause)
 
     def _tend(self) -> bool:
         """Sets a task if one is due and there is none. True if it did heavy work on the track."""
+        navigator, outage = self._navigator, self._navigator.acquisition
+        if navigator.monitored:
+            return self._maintain(navigator.monitored)
+        if self._task or not (
+            navigator.window.fresh and outage.begin_try(navigator.now, self._rules)
+        ):
+            return False
+        if outage.passage:
+            self._task = Gauging(
+                outage.passage, self._hold, self._thinned_lookback(), navigator.now
+            )
+        else:
+            self._task = self._start(outage)
+        return False
+
+    def _start(self, outage: Outage) -> Task | None:
+        raise NotImplementedError
+
+    def _maintain(self, monitored: MonitoredFilter) -> bool:
         raise NotImplementedError
 
     def _finish(self, task: Any, result: Any) -> None:

@@ -12,29 +12,27 @@ from firmware_py.fdir.admission import Admission
 from firmware_py.fdir.misfit import has_enough
 from firmware_py.fdir.outage import Outage
 from firmware_py.fdir.solution import Refit
-from firmware_py.fdir.upkeep import Task, Upkeep
+from firmware_py.fdir.upkeep import Gauging, Task, Upkeep
 from firmware_py.integrity.monitored_filter import MonitoredFilter
 
 _LINKS_BETWEEN_REFITS_EACH = 400
 
 
 class WindowUpkeep(Upkeep):
-    _task: Acquisition | Refit | Admission | None
+    _task: Gauging | Acquisition | Refit | Admission | None
 
-    def _tend(self) -> bool:
+    def _start(self, outage: Outage) -> Acquisition:
+        almanac, window = self._navigator.almanac, self._thinned_lookback()
+        return Acquisition(almanac, window, outage.since, outage.merits_search, outage.passage)
+
+    def _maintain(self, monitored: MonitoredFilter) -> bool:
         if self._task is None and self._navigator.window.fresh:
-            self._task = self._next_task()
+            self._task = self._next_task(monitored)
         return False
 
-    def _next_task(self) -> Acquisition | Refit | Admission | None:
+    def _next_task(self, monitored: MonitoredFilter) -> Refit | Admission | None:
         navigator, rules = self._navigator, self._rules
-        monitored, now, almanac = navigator.monitored, navigator.now, navigator.almanac
-        if monitored is None:
-            if not (outage := navigator.acquisition).begin_try(now, rules):
-                return None
-            return Acquisition(
-                almanac, self._thinned_lookback(), outage.since, outage.merits_search
-            )
+        now, almanac = navigator.now, navigator.almanac
         # A fit of few links is never linear, and its refits must not keep the others out.
         while navigator.refitted > -math.inf and (absentee := self._next_absentee()):
             if task := Admission.of(monitored.track, almanac, *absentee, self._lookback(), rules):

@@ -125,11 +125,13 @@ class Issuer(Stored):
             )
             if draft and not self._is_taken(draft, at):
                 return draft
-        # Any of the others may yet continue the old frame, or a later link may give it marks.
-        if last and waited < (rank + max(len(peers), doubted is not None)) * at.turn:
+        # Any of the others may yet continue the old frame, or a later link may give it marks. Ties
+        # can continue it too, so with those it waits only one turn more.
+        is_tied = last and last.ties and not (doubted or survey.symmetries.axial)
+        turns = 1 if is_tied else max(len(peers), doubted is not None)
+        if last and waited < (rank + turns) * at.turn:
             return None
         first = survey.first(doubted.serial + 1 if doubted else 0)
-        is_tied = not (doubted or survey.symmetries.axial)
         if first and first.ties and last and last.ties and is_tied:
             return _tied_on(last.datum, last.ties, first, first.ties)
         return first

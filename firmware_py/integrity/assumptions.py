@@ -14,6 +14,10 @@ _MAX_CLOCK_RATE = 1e-9
 # These two are so wide that a bound which rested on them would be over the largest bound.
 _MAX_FIELD_CHANGE = 1e-2
 _MAX_BIAS_OF_RADIUS = 1e-2
+# A tide is a Newtonian force, which is true to life only where α/r is under this.
+_WEAK_FIELD = 1e-3
+# The largest tide pulls this share as hard as the largest change of the mass.
+_TIDE_OF_FIELD = 1e-2
 _FINE_SLOTS, _COARSE_SLOTS = 23, 20
 _MARGIN = 1.3
 _OWN_SLOTS, _OWN_BLENDS, _OWN_MARGIN = 44, 19, 1.02
@@ -24,13 +28,17 @@ _CROWDING = 0.3
 
 
 class Limits(NamedTuple):
-    """The largest faults that are allowed for where the links cannot show them. `field` is of A."""
+    """The largest faults that are allowed for where the links cannot show them.
+
+    `field` is of A. `tide` is None in a strong field.
+    """
 
     push: float
     clock_step: float
     clock_rate: float
     field: float
     bias: float
+    tide: float | None
 
 
 def limits_of(rules: Rules, model: Model) -> Limits:
@@ -39,12 +47,14 @@ def limits_of(rules: Rules, model: Model) -> Limits:
     push = _MAX_PUSH_OF_GRAVITY * potential / (2 * model.radius)
     if rules.is_in_si:
         push = (body.largest_push() or _SI_MAX_PUSH) / rules.c
+    field = _or(stated.max_field_change, _MAX_FIELD_CHANGE) * potential
     return Limits(
         push=_or(stated.max_push and stated.max_push / rules.c, push),
         clock_step=_or(stated.max_clock_step, body.largest_step(model.radius)),
         clock_rate=_or(stated.max_clock_rate, _MAX_CLOCK_RATE),
-        field=_or(stated.max_field_change, _MAX_FIELD_CHANGE) * potential,
+        field=field,
         bias=_MAX_BIAS_OF_RADIUS * model.radius,
+        tide=_TIDE_OF_FIELD * field / (2 * model.radius**2) if potential < _WEAK_FIELD else None,
     )
 
 
@@ -65,9 +75,9 @@ def coverage_of(rules: Rules, degrees: int) -> Coverage:
 
 
 def alarm_level(rules: Rules, tests: int, sizes: int) -> float:
-    """The χ², of up to three degrees, that any of `tests` passes with `false_alarm` / 2 at most."""
+    """The χ² of `sizes` degrees that any of `tests` passes with `false_alarm` / 2 at most."""
     level = 2 * math.log(2 * tests / rules.config.integrity.false_alarm)
-    return level + math.log(level) if sizes > 2 else level
+    return level + max(sizes - 2, 0) * math.log(level)
 
 
 def _or(stated: float | None, default: float) -> float:

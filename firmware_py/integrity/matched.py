@@ -22,7 +22,7 @@ _ROUND_OFF = 1e-13
 _RIDGE, _TINY = 1e-6, 1e-300
 # So much of the signatures is multiplied at once, and stays in the processor's cache meanwhile.
 _CACHED_BYTES = 2**17
-_DIAGONAL = 0, 2, 5  # In a lower triangle, row by row.
+_DIAGONAL = 0, 2, 5, 9, 14  # In a lower triangle, row by row.
 
 
 class Solved(NamedTuple):

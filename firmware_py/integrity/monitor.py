@@ -15,7 +15,7 @@ from firmware_py.integrity.assumptions import alarm_level, grids_of
 from firmware_py.integrity.bank import Bank
 from firmware_py.integrity.measures import Measures
 from firmware_py.integrity.onsets import FINEST_PERIODS
-from firmware_py.integrity.threats import Threat
+from firmware_py.integrity.threats import TIDE, Threat
 from firmware_py.integrity.worst_case import FaultSlopes, NoiseCovariance
 
 # The bound owes nothing for a fault under two periods old. Any older one is followed by an onset
@@ -119,21 +119,25 @@ class Monitor:
             for slopes in bank.fault_slopes(rows, jacobian, measures, youngest)
         ]
         families, largest = list(zip(self._families, fault_slopes, strict=True)), []
+        # A tide is too rare to come together with another fault.
+        tides = [each for each in families if each[0].threats == [TIDE]]
+        others = [each for each in families if each[0].threats != [TIDE]]
         for measure, noise in enumerate(noises):
             if_sound = measures.each[measure].if_sound
             for family, slopes in families:
                 slopes.excuse(measure, family.unowed + family.own if if_sound else family.unowed)
             # The noise goes with the first fault.
-            error, first = _worst(families, measure, noise)
+            error, first = _worst(others, measure, noise)
             faults = [first] if first else []
             if self._rules.faults_at_once > 1:
                 target = frozenset(first.threat.satellites) if first else _NOBODY
-                for family, slopes in families:
+                for family, slopes in others:
                     slopes.excuse(measure, family.aimed_at.get(target, []))
-                more, second = _worst(families, measure, None)
+                more, second = _worst(others, measure, None)
                 error += more
                 faults += [second] if second else []
-            largest.append(Largest(error, faults))
+            error, tide = _worst(tides, measure, noise, error)
+            largest.append(Largest(error, [tide] if tide else faults))
         return largest
 
 
@@ -154,12 +158,15 @@ def _families(banks: Sequence[Bank], own: int) -> list[_Family]:
 
 
 def _worst(
-    families: Sequence[tuple[_Family, FaultSlopes]], measure: int, noise: NoiseCovariance | None
+    families: Sequence[tuple[_Family, FaultSlopes]],
+    measure: int,
+    noise: NoiseCovariance | None,
+    least: float = 0.0,
 ) -> tuple[float, Allowance | None]:
     """The largest error, and its fault. Only what could exceed the largest so far is tightened."""
     added = noise.largest if noise else 0.0
     screened = [slopes.screened(measure) + added for _, slopes in families]
-    largest, fault = added, None
+    largest, fault = max(least, added), None
     if not sum(screened) < math.inf:
         return math.inf, None
     for index in sorted(range(len(screened)), key=screened.__getitem__, reverse=True):

@@ -1,14 +1,14 @@
 """The threat model: what each fault would do to a residual, or to a position.
 
-A push has a size along each axis, and a fault that the world declares has one for each of its
-parameters. Every other threat has one.
-A size's signature is its effect,
-per unit of its limit, when it starts at a given onset and goes on for ever. A fault that ends is
-the difference of two signatures.
+A push has a size along each axis, a tide one for each component, and a fault that the world
+declares one for each of its parameters. Every other threat has one. A size's signature is its
+effect, per unit of its limit, when it starts at a given onset and goes on for ever. A fault that
+ends is the difference of two signatures.
 """
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -17,12 +17,13 @@ from numpy.typing import DTypeLike
 
 from firmware_py.arrays import Floats, Indices
 from firmware_py.estimation.links import RECEIVED, SENT
+from firmware_py.estimation.model import Model
 from firmware_py.estimation.parameters import from_epoch
 from firmware_py.estimation.residuals import Rows, row_starts
 from firmware_py.estimation.rules import Rules
 from firmware_py.estimation.sparse import by_own_arc
 from firmware_py.estimation.track import Track
-from firmware_py.integrity.assumptions import limits_of
+from firmware_py.integrity.assumptions import Limits, limits_of
 from firmware_py.physics.layout import BY_CLOCK_RATE, BY_CLOCK_STEP, BY_DELAY
 from firmware_py.physics.spacetime.metric import MASS_POWER
 from firmware_py.physics.world import World
@@ -33,8 +34,8 @@ _ONSET_TOLERANCE = 0.01  # of a period
 class Threat(NamedTuple):
     """A "bias" runs from its first satellite to its second, and a "two-way bias" both ways.
 
-    `power` is that of r in a change of the "field", and of time in a fault of a "clock": 0 for a
-    step, and 1 for a rate.
+    `power` is that of r in a change of the "field", and of time in a fault of a "clock" or a
+    radio: 0 for a step, and 1 for a ramp. A radio's ramp takes a lookback to reach its limit.
     """
 
     kind: str
@@ -45,6 +46,27 @@ class Threat(NamedTuple):
     def may_end(self) -> bool:
         """A clock that steps, and then steps back, has had two faults."""
         return (self.kind, self.power) != ("clock", 0)
+
+
+TIDE = Threat("tide")
+
+
+class _Driver(NamedTuple):
+    """A size of a threat, and the column of a state through which it acts on an arc.
+
+    That is the arc's own satellite's threat, unless it `is_shared`.
+    """
+
+    threat: Threat
+    size: int
+    column: int
+    limit: float
+    is_shared: bool = False
+    ramps: bool = False
+
+    def of(self, satellite: int) -> tuple[Threat, int]:
+        own = self.threat if self.is_shared else self.threat._replace(satellites=(satellite,))
+        return own, self.size
 
 
 class Threats:
@@ -58,37 +80,33 @@ class Threats:
     def __init__(self, track: Track, rules: Rules, slots: int, only_own_push: bool) -> None:
         self._track, self._rules, model = track, rules, track.model
         limits, world, own = limits_of(rules, model), model.world, rules.config.id
-        dimensions = world.dimensions
         satellites = [own] if only_own_push else sorted(model.last_arcs)
         self._is_threatened = np.array([arc.satellite in satellites for arc in model.arcs])
         self._threatens_all = bool(self._is_threatened.all())
-        self._drivers = [(world.column(push), limits.push) for push in world.pushes]
-        self.families = {dimensions: [Threat("push", (each,)) for each in satellites]}
-        fields, clock_powers = [], () if only_own_push else (0, 1)
-        faults = {} if only_own_push else _declared_faults(world, rules.config.guesses)
+        on_arcs = _pushes(world, limits)
+        radios = [] if only_own_push else _declared_faults(world, rules.config.guesses)
+        if not only_own_push:
+            on_arcs += _clocks_and_field(model, limits) + radios + _tide(world, limits)
         # As with a bias, another's radio cannot move this satellite far among many.
         failing = [own] if rules.is_large(len(satellites)) and own in satellites else satellites
+        counts = Counter(
+            driver.of(each)[0]
+            for driver in on_arcs
+            for each in (satellites[:1] if driver.is_shared else satellites)
+            if driver not in radios or (each in failing and _has(world, each, driver.threat.kind))
+        )
+        self.families: dict[int, list[Threat]] = {}
+        for threat in sorted(counts, key=lambda each: (-counts[each], *_rank(each))):
+            self.families.setdefault(counts[threat], []).append(threat)
+        self._drivers = list(on_arcs)
         if not only_own_push:
-            powers = model.metric.powers if world.body.has_field_terms else (MASS_POWER,)
-            self._drivers += [
-                (BY_CLOCK_STEP, limits.clock_step),
-                (BY_CLOCK_RATE, limits.clock_rate),
-            ]
-            self._drivers += [
-                (world.column("field", n), limits.field / model.radius**n) for n in powers
-            ]
-            self._drivers += [driver for drivers in faults.values() for driver in drivers]
             # A bias is a receive delay that acts on one sender's links alone.
-            self._drivers.append((BY_DELAY, limits.bias))
-            fields = [Threat("field", (), power) for power in powers]
-            clocks = [Threat("clock", (each,), n) for each in satellites for n in clock_powers]
-            singles = [*fields, *clocks]
-            for name, drivers in faults.items():
-                family = self.families.setdefault(len(drivers), []) if drivers[1:] else singles
-                family += [Threat(name, (each,)) for each in failing if _has(world, each, name)]
-            self.families[1] = [*singles, *_biases(satellites, rules)]
+            self._drivers.append(_Driver(Threat("bias"), 0, BY_DELAY, limits.bias))
+            self.families[1] += _biases(satellites, rules)
+        self._ramps = np.flatnonzero([driver.ramps for driver in self._drivers])
         self.every = [threat for family in self.families.values() for threat in family]
-        self.with_radios = {t.satellites[0] for t in self.every if t.kind in faults}
+        of_radios = {driver.threat.kind for driver in radios}
+        self.with_radios = {t.satellites[0] for t in self.every if t.kind in of_radios}
         """The satellites for which it follows a fault that the world declares."""
         self.may_end = {
             sizes: np.array([[threat.may_end] for threat in family])
@@ -106,19 +124,7 @@ class Threats:
         # An arc that nothing threatens has no shares, so it may stand for any sizes. A declared
         # fault that is not followed for an arc is -1.
         owners = [own if only_own_push else arc.satellite for arc in model.arcs]
-        self._driven = np.array(
-            [
-                [index[Threat("push", (owner,)), axis] for axis in range(dimensions)]
-                + [index[Threat("clock", (owner,), power), 0] for power in clock_powers]
-                + [index[field, 0] for field in fields]
-                + [
-                    index.get((Threat(name, (owner,)), size), -1)
-                    for name, drivers in faults.items()
-                    for size in range(len(drivers))
-                ]
-                for owner in owners
-            ]
-        )
+        self._driven = np.array([[index.get(d.of(each), -1) for d in on_arcs] for each in owners])
         self._driven_in_links = self._driven_by_ends(index)
         self._follows_all = not rules.is_large(len(satellites)) and self._driven.min() >= 0
         self.shares = np.zeros((len(model.arcs), model.world.width, len(self._drivers), slots))
@@ -128,12 +134,18 @@ class Threats:
     @property
     def limits(self) -> list[float]:
         """The unit of each size that acts on an arc, in the order of `shares`."""
-        return [limit for _, limit in self._drivers]
+        return [driver.limit for driver in self._drivers]
 
     def limits_of_shares(self) -> list[float]:
-        """Those that `shares` were made with: each stands in its own column of the newest onset."""
+        """Those that `shares` were made with: each stands in its own column of the newest onset.
+
+        A tide that has no shares yet has the present limit.
+        """
         newest = np.abs(self.shares[..., self.onsets.argmax()]).max(axis=0)
-        return [float(newest[column, index]) for index, (column, _) in enumerate(self._drivers)]
+        return [
+            each.limit if each.threat == TIDE else float(newest[each.column, index])
+            for index, each in enumerate(self._drivers)
+        ]
 
     def rescale(self, ratios: Floats) -> Floats:
         """Multiplies the shares of each of `limits`, and gives the ratio for each of `sizes`."""
@@ -148,8 +160,8 @@ class Threats:
         track, model = self._track, self._track.model
         arcs = np.arange(len(model.arcs)) if arcs is None else arcs
         shares = np.zeros((len(arcs), *self.shares.shape[1:3], len(onsets)))
-        if (bias := self._drivers[-1])[0] == BY_DELAY:
-            shares[:, BY_DELAY, -1] = bias[1]
+        if (bias := self._drivers[-1]).threat.kind == "bias":
+            shares[:, BY_DELAY, -1] = bias.limit
         linked = np.isfinite(track.spans[0, arcs]) & self._is_threatened[arcs]
         if not len(arcs := arcs[linked]):
             return shares
@@ -157,8 +169,7 @@ class Threats:
         times = onsets.clip(track.spans[0, arcs, None], last[:, None])
         tolerance = _ONSET_TOLERANCE * self._rules.period
         _, states = track.states_at(arcs[:, None].repeat(len(onsets), axis=1), times, tolerance)
-        columns, sizes = zip(*self._drivers, strict=True)
-        changes = from_epoch(states, list(columns)) * sizes
+        changes = from_epoch(states, [driver.column for driver in self._drivers]) * self.limits
         shares[linked] = changes.transpose(0, 2, 3, 1)
         return shares
 
@@ -172,7 +183,10 @@ class Threats:
             if not len(touching):
                 return
         by_event = by_own_arc(rows, self.shares).reshape(len(arcs), len(rows), -1, slots)
-        begun = (rows.times.reshape(-1, 1) > self.onsets).reshape(*arcs.shape, 1, slots)
+        ages = (rows.times.reshape(-1, 1) - self.onsets).reshape(*arcs.shape, 1, slots)
+        if len(self._ramps):
+            by_event[:, :, self._ramps] *= np.minimum(ages / self._rules.lookback, 1.0)
+        begun = ages > 0
         if are_links:
             driven = self._driven_in_links.take(arcs[SENT] * len(self.shares) + arcs[RECEIVED], 1)
             # If all links are followed, -1 is only for a sender's delay, which has no effect.
@@ -200,6 +214,7 @@ class Threats:
         """
         model, shares = self._track.model, self.shares[:, :, : self._driven.shape[1]]
         steps = np.einsum("apc,acds->apsd", model.to_block, shares[..., slots])
+        steps[..., self._ramps] = 0.0  # Their shares are not all that they are.
         shares[..., slots] -= np.einsum("acp,apsd->acds", model.basis[..., : model.block], steps)
         for own, sizes, step in zip(model.by_arc(absorbed), self._driven, steps, strict=True):
             own[:, slots[:, None], sizes[sizes >= 0]] -= step[..., sizes >= 0]
@@ -218,18 +233,48 @@ class Threats:
         return driven.reshape(2, -1, len(self._drivers), 1)
 
 
-def _declared_faults(world: World, listed: Iterable[int]) -> dict[str, list[tuple[int, float]]]:
-    """By name: the column and the largest limit of each of its sizes, of any satellite at all.
+def _pushes(world: World, limits: Limits) -> list[_Driver]:
+    columns = map(world.column, world.pushes)
+    return [_Driver(Threat("push"), *each, limits.push) for each in enumerate(columns)]
 
-    So they stay the same whichever satellites come and go.
-    """
-    faults: dict[str, list[tuple[int, float]]] = {}
+
+def _clocks_and_field(model: Model, limits: Limits) -> list[_Driver]:
+    world = model.world
+    powers = model.metric.powers if world.body.has_field_terms else (MASS_POWER,)
+    return [
+        _Driver(Threat("clock", (), 0), 0, BY_CLOCK_STEP, limits.clock_step),
+        _Driver(Threat("clock", (), 1), 0, BY_CLOCK_RATE, limits.clock_rate),
+        *(
+            _Driver(Threat("field", (), n), 0, world.column("field", n), limit, is_shared=True)
+            for n, limit in ((n, limits.field / model.radius**n) for n in powers)
+        ),
+    ]
+
+
+def _tide(world: World, limits: Limits) -> list[_Driver]:
+    if limits.tide is None:
+        return []
+    columns = range(world.width)[world.tide_columns]
+    return [_Driver(TIDE, *each, limits.tide, is_shared=True) for each in enumerate(columns)]
+
+
+def _declared_faults(world: World, listed: Iterable[int]) -> list[_Driver]:
+    """Each has the largest limit of any satellite, so it stays whichever satellites come and go."""
+    drivers: list[_Driver] = []
     by_parameter = zip(world.parameters, *map(world.declared, listed), strict=True)
     for declared, scale in zip(by_parameter, world.scales.tolist(), strict=True):
         if fault := max((each.fault for each in declared if each.fault), default=None):
-            driver = world.column(declared[0].name), fault.limit * scale
-            faults.setdefault(fault.name, []).append(driver)
-    return faults
+            column, limit = world.column(declared[0].name), fault.limit * scale
+            for power in range(1 + fault.may_ramp):
+                threat = Threat(fault.name, (), power)
+                size = sum(each.threat == threat for each in drivers)
+                drivers.append(_Driver(threat, size, column, limit, ramps=power > 0))
+    return drivers
+
+
+def _rank(threat: Threat) -> tuple[bool, tuple[int, ...]]:
+    """The order within a family, which stored filters have too."""
+    return threat.kind not in ("push", "field", "clock"), threat.satellites
 
 
 def _has(world: World, satellite: int, fault: str) -> bool:

@@ -12,6 +12,7 @@ from firmware_py.fdir.advice import BURN
 from firmware_py.fdir.states import ChannelState, NavigatorState, SatelliteState
 from firmware_py.onboard.premises import guessed_orbits, of_a_receive_delay
 from firmware_py.physics.elements import Polar
+from firmware_py.physics.forces.passing_tide import COMPONENTS
 from firmware_py.physics.spacetime.metric import Metric
 from firmware_py.physics.world import World
 from protocol.files.config import Config
@@ -145,14 +146,26 @@ def _states_from_second(saved: dict[str, Any]) -> dict[str, Any]:
 
 
 def _filter_from_second(saved: dict[str, Any], coefficients: int) -> dict[str, Any]:
-    """The clock's two columns and the delay's were the last of a state, and now follow its own."""
-    stored, first = saved["filter"], 8
+    """The clock's two columns and the delay's were the last of a state, and now follow its own.
+
+    It followed no tide, so it is given no evidence of one. The tide's sizes come first.
+    """
+    stored, first, tide = saved["filter"], 8, len(COMPONENTS)
     width = first + coefficients + len(Metric(*saved["metric"]).powers) + 3
     order = [*range(first), *range(width - 3, width), *range(first, width - 3)]
     arrays = list(stored["arrays"].values())
-    for index in _SECOND_SHARES:
-        shares = np.frombuffer(arrays[index], "<f8").reshape(len(saved["arcs"]), width, -1)
-        arrays[index] = shares[:, order].tobytes()
+    for index, slots in zip(_SECOND_SHARES, stored["slots"], strict=True):
+        shares = np.frombuffer(arrays[index], "<f8").reshape(len(saved["arcs"]), width, -1, slots)
+        shares = np.pad(shares[:, order], [(0, 0), (0, tide), (0, 0), (0, 0)])
+        if index == _SECOND_SHARES[0]:  # The last size that acts on an arc is a bias.
+            shares = np.insert(shares, [-1] * tide, 0.0, axis=2)
+        arrays[index] = shares.tobytes()
+    slots = stored["slots"][0]
+    absorbed = np.frombuffer(arrays[3], "<f4").reshape(len(arrays[0]) // 8, slots, -1)
+    arrays[3] = np.pad(absorbed, [(0, 0), (0, 0), (tide, 0)]).tobytes()
+    added = math.comb(tide + 1, 2) * slots**2, tide * slots, tide * slots
+    for index, count in enumerate(added, _SECOND_SHARES[0] + 1):
+        arrays[index] = np.zeros(count).tobytes() + arrays[index]
     chi2, count, until, excess, seen = stored["numbers"]
     numbers = {"numbers": [chi2, count, 0.0], "until": until, "links": [[0, excess, seen]]}
     return {**stored, **numbers, "arrays": dict(enumerate(arrays))}

@@ -11,6 +11,7 @@ import numpy as np
 
 from firmware_py.arrays import Floats, Mask
 from firmware_py.physics.collocation import collocation
+from firmware_py.physics.forces import passing_tide
 from firmware_py.physics.forces.force import Perturbation, Points
 from firmware_py.physics.layout import (
     BY_CLOCK_STEP,
@@ -209,6 +210,7 @@ def _vary(
     forcing = by_position @ coasting + by_velocity @ coasting_velocity
     forcing[..., world.force_columns] += perturbations.by_parameters
     forcing[..., world.field_columns] += free_fall.by_field
+    forcing[..., world.tide_columns] += passing_tide.by_components(position, world.dimensions)
     feedback = by_position[:, :, :, None] * (integral @ integral)[:, :, None, :, None]
     feedback += by_velocity[:, :, :, None] * integral[:, :, None, :, None]
     system = np.eye(3 * ORDER) - feedback.reshape(count, 3 * ORDER, 3 * ORDER)

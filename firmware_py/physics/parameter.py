@@ -8,10 +8,14 @@ DAY = 86400.0
 
 
 class Fault(NamedTuple):
-    """A sudden change of up to `limit`. Parameters whose faults have one `name` fail together."""
+    """A sudden change of up to `limit`. Parameters whose faults have one `name` fail together.
+
+    One that `may_ramp` can also come on at a steady rate.
+    """
 
     name: str
     limit: float
+    may_ramp: bool = False
 
 
 class Parameter(NamedTuple):

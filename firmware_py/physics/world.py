@@ -14,6 +14,7 @@ import numpy as np
 from firmware_py.arrays import Floats
 from firmware_py.physics import layout
 from firmware_py.physics.body import Body
+from firmware_py.physics.forces import passing_tide
 from firmware_py.physics.forces.force import Force
 from firmware_py.physics.forces.push import PUSHES, Push
 from firmware_py.physics.link_terms.antenna import Antenna
@@ -149,7 +150,7 @@ class World:
     @cached_property
     def width(self) -> int:
         """The number of columns of a state."""
-        return int(self.field_columns.stop)
+        return int(self.tide_columns.stop)
 
     @cached_property
     def own_columns(self) -> slice:
@@ -166,6 +167,11 @@ class World:
     @cached_property
     def field_columns(self) -> slice:
         return slice(self.own_columns.stop, self.own_columns.stop + len(self.metric.powers))
+
+    @cached_property
+    def tide_columns(self) -> slice:
+        first = self.field_columns.stop
+        return slice(first, first + passing_tide.count_in(self.dimensions))
 
     def index(self, name: str) -> int:
         """Of a parameter, among an orbit's values."""

@@ -36,6 +36,8 @@ from groundless_sim.campaign.regimes import (
     REAL_EARTH,
     REAL_FEW,
     REGIMES,
+    TILTED,
+    WAVES,
     Design,
     Regime,
 )
@@ -45,6 +47,7 @@ from groundless_sim.formats.scenario_faults import (
     RECEIVE_DELAY,
     SEND_DELAY,
     STORM,
+    WAVE,
     Fault,
     fault_text,
 )
@@ -73,10 +76,12 @@ _REAL_GUESS = GuessSettings(position=1.0, velocity=1e-4, clock=3e-9, clock_rate=
 
 def trial_of(design: Design, seed: int) -> str:
     """The trials take turns, so that even a small campaign has them all."""
+    if design.world == WAVES:
+        return WAVE
     if design.two_faults and seed % 3 == 0:
         return TWO_FAULTS
     unsuited = {PLANE: (*SPATIAL, *EARTHLY), REAL_EARTH: (), REAL_FEW: (*LIES, STORM)}
-    left_out = (TWO_FAULTS, *unsuited.get(design.world, EARTHLY))
+    left_out = (WAVE, TWO_FAULTS, *unsuited.get(design.world, EARTHLY))
     others = [trial for trial in TRIALS if trial not in left_out]
     return others[seed % len(others)]
 
@@ -156,6 +161,10 @@ def _centre_offset(seed: int) -> float | None:
 
 
 def _regime(dice: Dice, world: str, trial: str) -> Regime:
+    if world == WAVES:
+        world = dice.one_of((PLANE, TILTED, TILTED, REAL_EARTH))
+        if world == PLANE:
+            return EARTH
     if world == PLANE:
         return BLACK_HOLE if dice.chance(_BLACK_HOLE_SHARE) else EARTH
     if world in (REAL_EARTH, REAL_FEW):

@@ -13,6 +13,7 @@ from groundless_sim.formats.scenario_faults import (
     RECEIVE_DELAY,
     SEND_DELAY,
     STORM,
+    WAVE,
     Fault,
 )
 from protocol.readings import MAX_SECONDS
@@ -53,7 +54,7 @@ _OF_RADIOS = {
 }
 EARTHLY = (*_OF_RADIOS, STORM)
 NO_FAULT, TWO_FAULTS = "none", "two faults"
-TRIALS = (NO_FAULT, *ONE_FAULT, *SPATIAL, *EARTHLY, TWO_FAULTS)
+TRIALS = (NO_FAULT, *ONE_FAULT, *SPATIAL, *EARTHLY, WAVE, TWO_FAULTS)
 
 # Two faults that are alike in all but their satellite are the hardest to tell from one.
 _TWIN_SHARE = 0.25
@@ -64,6 +65,8 @@ _CLOCK_SHIFT_OF_NOISE, _CLOCK_SHIFT_PERIODS, _CLOCK_RATE = 2e15, 1e6, 0.5
 _STAMP_ERROR = MAX_SECONDS / 10
 _RADIO_DELAY, _ANTENNA_SHIFT = 1e-3, 100.0
 _WEAKEST_STORM = 50
+# A wave's period in signal periods, its duration in its own, and its stretch of a link in σ.
+_WAVE_PERIODS, _WAVE_CYCLES, _WAVE_STRETCH = (6, 50), (2, 8), (10, 1e5)
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,8 @@ class FaultDraw:
         if trial == STORM:
             ap = round(self.dice.between(_WEAKEST_STORM, MAX_AP))
             return [Fault(STORM, round(self._onset()), size=ap)]
+        if trial == WAVE:
+            return [self._wave()]
         if trial != TWO_FAULTS:
             return [] if trial == NO_FAULT else [self._fault(trial, self._onset())]
         # The second begins while the first holds, or within two periods, on another satellite.
@@ -95,6 +100,25 @@ class FaultDraw:
         second = first if self.dice.chance(_TWIN_SHARE) else second
         satellite = self._other_than(first.satellite)
         return [first, replace(second, satellite=satellite, receiver=self._other_than(satellite))]
+
+    def _wave(self) -> Fault:
+        """It comes once all have started. In the plane it comes along z, and so lifts nobody."""
+        dice, regime = self.dice, self.regime
+        start = round(dice.between(self.horizon / 5, self.horizon))
+        period = round(dice.log_uniform(*_WAVE_PERIODS) * self.period)
+        duration = round(min(dice.between(*_WAVE_CYCLES) * period, self.horizon / 2))
+        stretch = dice.log_uniform(*_WAVE_STRETCH) * regime.noise * float(regime.field.c)
+        x, y, z = dice.direction(3) if regime.field.dimensions > 2 else Fault.direction
+        return Fault(
+            WAVE,
+            start,
+            start + duration,
+            size=float(rounded(stretch / regime.periapses[1])),
+            period=period,
+            direction=(round(x, 3), round(y, 3), round(z, 3)),
+            polarisation_deg=round(dice.between(0, 180)),
+            ellipticity=round(dice.between(-1, 1), 2),
+        )
 
     def _onset(self) -> float:
         """Half are log-uniform, which crowds them into the acquisition and the first fits."""

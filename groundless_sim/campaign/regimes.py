@@ -10,8 +10,8 @@ from protocol.files.constellation import Field
 
 Range = tuple[float, float]
 
-WORLDS = "plane", "tilted", "tilted-many", "tilted-hole", "real-earth", "real-few", "kerr"
-PLANE, TILTED, TILTED_MANY, TILTED_HOLE, REAL_EARTH, REAL_FEW, KERR = WORLDS
+WORLDS = "plane", "tilted", "tilted-many", "tilted-hole", "real-earth", "real-few", "kerr", "waves"
+PLANE, TILTED, TILTED_MANY, TILTED_HOLE, REAL_EARTH, REAL_FEW, KERR, WAVES = WORLDS
 
 
 class Design(NamedTuple):

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from groundless_sim.campaign.draw import draw_scenario, trial_of
 from groundless_sim.campaign.regimes import Design
-from groundless_sim.formats.scenario_faults import Fault
+from groundless_sim.formats.scenario_faults import WAVE, Fault
 from groundless_sim.record.record import NOBODY, Record, Table
 from groundless_sim.rig.bench import Bench
 from groundless_sim.rig.flight import fly
@@ -39,6 +39,8 @@ class Score:
     `healthy_when_heard` leaves out the halts of `alert-limit`, which a campaign's satellites give
     when they reach `max_unheard`. `start` is the longest that one of those took to give its first.
     After a fault at the start, `early_outage` is its longest run of halts since.
+    `frames` counts those in use from the first onset on. `strain_ratio` is the greatest strain that
+    a satellite reports over a wave's, for the satellite that is farthest off.
     `cells` and `beyond` count the answers within and beyond their bounds, in cells of the plane of
     log bound and log error: a row is the cell's two numbers, the count, and for `beyond` whether
     they misled.
@@ -71,6 +73,8 @@ class Score:
     healthy_when_heard: float | None = None
     start: float | None = None
     early_outage: float | None = None
+    frames: int | None = None
+    strain_ratio: float | None = None
 
 
 def fly_seed(design: Design, seed: int) -> Score:
@@ -108,7 +112,22 @@ def measure(record: Record, faults: Sequence[Fault]) -> dict[str, Any]:
         **_alarms(record, faults, period),
         **_recovery(in_service, faults, period),
         **_healthy_service(record, faults),
+        "frames": _frames(record.broadcasts, faults[0].start - 2 * period),
+        "strain_ratio": _strain_ratio(record, faults[0]),
     }
+
+
+def _frames(broadcasts: Table, since: float) -> int:
+    return len(
+        set(broadcasts["frame"][(broadcasts["reason"] == "") & (broadcasts["time"] > since)])
+    )
+
+
+def _strain_ratio(record: Record, fault: Fault) -> float | None:
+    events = [each for each in record.story.events if each["name"] == "tide"]
+    last = {each["satellite"]: float(each["detail"].split()[-1]) for each in events}
+    ratios = [strain / fault.size for strain in last.values()] if fault.kind == WAVE else []
+    return max(ratios, key=lambda each: abs(math.log(each)), default=None)
 
 
 def _exposure(times: NDArray[np.float64], faults: Sequence[Fault], period: float) -> float | None:
@@ -162,9 +181,11 @@ def _recovery(
 
 
 def _healthy_service(record: Record, faults: Sequence[Fault]) -> dict[str, Any]:
-    """A change of the field touches every satellite."""
+    """A change of the field touches every satellite, and so does a wave."""
     flown, onset = record.plan.satellites, faults[0].start
-    touched = {who for each in faults for who in (flown if each.kind == "field" else each.who)}
+    touched = {
+        who for each in faults for who in (flown if each.kind in ("field", WAVE) else each.who)
+    }
     healthy = [record.of(who) for who in flown if who not in touched]
     reasons = [_from_first_position(rows)["reason"] for rows in healthy]
     served = [each == "" for each in reasons]

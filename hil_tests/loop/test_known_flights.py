@@ -91,3 +91,23 @@ def test_a_wrong_mass_is_not_fitted_away_by_leaving_out_the_earlier_links():
     record, score = flown("lighter-from-the-start", {1}, duration=4800)
     assert (score["served"], details(record, "frame")) == (0, [])
     assert "alpha" in details(record, "explanation")[-1]
+
+
+def test_the_bound_covers_delays_that_run_away_while_their_satellites_are_readmitted():
+    record, _ = flown("twin-runaway-delays", {2}, duration=7200)
+    assert "satellite 2" in details(record, "admitted")
+
+
+def test_a_delay_that_runs_away_keeps_no_partner_out():
+    record, _ = flown("runaway-send-delay", {3}, duration=5000)
+    assert set(details(record, "left-out", "suspect")) == {"satellite 4"}
+    assert any("send delay rate at 4" in each for each in details(record, "hypothesis"))
+
+
+def test_a_push_that_the_first_fit_absorbed_names_neither_of_the_others():
+    assert flown("creep-among-three", duration=1900)[1]["alert"] is not None
+
+
+def test_a_false_datum_is_not_taken_across_a_gap_in_the_serials():
+    record, _ = flown("false-datum-across-a-gap", 3, duration=10100)
+    assert set(record.datums["anchor"]) == {0}

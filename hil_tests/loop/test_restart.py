@@ -38,6 +38,12 @@ FLIGHTS = {
         lambda: short_earth(Fault("field", 900.0, 1100.0, size=1e-4), duration=2700.0),
         {"start-over"},
     ),
+    "a wave": (
+        lambda: short_earth(
+            Fault("wave", 1500.0, 2400.0, size=1e-8, period=400.0), duration=3900.0
+        ),
+        {"tide"},
+    ),
     "a step of a real clock": (
         lambda: six(Fault("clock_step", 400.0, 400.0, 8, size=1e-7), duration=1500.0),
         {"suspect", "admitted"},

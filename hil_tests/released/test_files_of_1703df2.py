@@ -140,6 +140,7 @@ def test_a_released_checkpoint_in_3_plus_1_resumes(stored, tmp_path, name, clock
     assert position.datum.frame == frame
     then, now = json.loads(printed(f"resumed-{name}.json")), describe(position)
     assert apart(then, now) < then["bound"]
-    # A checkpoint that was only half understood would cost the bound its history.
-    assert position.bound < 1.5 * then["bound"]
+    # A checkpoint that was only half understood would cost the bound its history. That of a young
+    # fit of ideal clocks is twice the release's, which allowed for no tide.
+    assert position.bound < (2.2 if name == "tilted" else 1.5) * then["bound"]
     assert keys_of(then) <= keys_of(now)

@@ -204,7 +204,8 @@ def test_above_the_stated_limits_no_satellite_may_broadcast_unheard():
 
 @pytest.mark.parametrize("world", WORLDS)
 def test_the_simulator_accepts_the_largest_fault_of_each_kind(world):
-    for kind in ("push", "impulse", "clock_step", "clock_rate", "field"):
+    kinds = "push", "impulse", "clock_step", "clock_rate", "field"
+    for kind in ("wave",) if world == "waves" else kinds:
         sized = [
             (math.hypot(fault.size, *fault.vector), each.seed, each)
             for each in drawn(world)

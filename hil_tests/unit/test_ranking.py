@@ -9,23 +9,24 @@ import pytest
 from firmware_py.fdir.causes import CHANNEL, FIELD, NOISE, PAIR, SATELLITE, Cause
 from firmware_py.fdir.glr import log_ratio
 from firmware_py.fdir.innovations import Innovations
-from firmware_py.fdir.ranking import rank
+from firmware_py.fdir.ranking import Linear, rank
 from firmware_py.fdir.saturated import Saturated
 
 PERIOD, GATE, ONSET, CERTAIN = 30.0, 5.7, 150.0, 0.9999
 
 
-def ranked(fails, satellites=6, periods=3, faint=None, linear=None, known=()):
+def ranked(fails, satellites=6, periods=3, faint=None, linear=None, known=(), miss=1e3, **more):
     """All hear all. For so many periods from the onset, the links that `fails` picks are held."""
     rng, rows = np.random.default_rng(0), []
     for turn, sender in itertools.product(range(int(ONSET / PERIOD) + periods), range(satellites)):
         sent = PERIOD * (turn + sender / satellites)
         for receiver in set(range(satellites)) - {sender}:
             is_held = sent >= ONSET and fails(sender, receiver, sent)
-            miss = 1000.0 if is_held else rng.normal()
-            rows.append((sender, receiver, sent, sent + 0.1, sent + 0.1, miss, 1.0, is_held))
+            seen = miss if is_held else rng.normal()
+            rows.append((sender, receiver, sent, sent + 0.1, sent + 0.1, seen, 1.0, is_held))
     saturated = Saturated(Innovations(np.array(rows).T), {}, PERIOD, GATE)
-    return rank(saturated, faint or {}, linear or {}, known, faults_at_once=2)
+    linear = Linear(linear or {}, more.pop("absorbed", {}))
+    return rank(saturated, faint or {}, linear, known, faults_at_once=2, **more)
 
 
 def nothing(*_):
@@ -87,7 +88,7 @@ def test_a_satellite_that_has_heard_only_two_others_fail_is_likely_but_not_certa
         for a, b in ((4, 2), (5, 2), (4, 2), (5, 2))
     ]
     saturated = Saturated(Innovations(np.array(rows, dtype=float).T), {}, PERIOD, GATE)
-    leader = rank(saturated, {}, {}, faults_at_once=2).causes[0]
+    leader = rank(saturated, {}, Linear({}, {}), faults_at_once=2).causes[0]
     assert leader.cause == Cause(SATELLITE, (2,))
     assert leader.certainty < min(leader.of_remedy, CERTAIN)
 
@@ -127,7 +128,25 @@ def test_a_signature_that_fits_the_held_links_settles_what_their_pattern_cannot(
     assert ranked(fails, satellites=3, periods=2, linear=told).causes[0].cause.satellites == (2,)
 
 
-@pytest.mark.parametrize("sizes", [1, 3])
+def test_a_fault_that_the_fit_has_absorbed_can_be_why_the_links_of_others_fail():
+    def fails(*link):
+        return set(link[:2]) == {1, 2}
+
+    zero = Cause(SATELLITE, (0,))
+    told = {"satellites": 3, "periods": 2, "faint": {zero: 10.0}}
+    assert ranked(fails, **told).causes[0].cause != zero
+    assert ranked(fails, **told, absorbed={zero: 10.0}).causes[0].cause == zero
+
+
+def test_among_four_a_wave_could_fail_the_same_links_until_they_miss_by_far():
+    def certainty(miss, has_tides):
+        return ranked(of_satellite_2, 4, 6, miss=miss, wave_may_mimic=has_tides).causes[0].certainty
+
+    assert certainty(10.0, True) < certainty(10.0, False)
+    assert certainty(10.0, True) < CERTAIN < certainty(1000.0, True)
+
+
+@pytest.mark.parametrize("sizes", [1, 3, 5])
 def test_noise_alone_seldom_makes_a_fault_likelier_than_its_prior_makes_it_unlikely(sizes):
     statistics = np.random.default_rng(0).chisquare(sizes, 100_000)
     assert np.max(log_ratio(statistics, sizes)) < -math.log(1e-6)

@@ -12,7 +12,8 @@ from firmware_py.physics.spacecraft import Spacecraft
 
 class SendDelay(LinkTerm):
     def declare(self, craft: Spacecraft) -> tuple[Parameter, ...]:
-        fault = Fault("send delay", craft.max_delay_step) if craft.has_radio_errors else None
+        may_fail = craft.has_radio_errors
+        fault = Fault("send delay", craft.max_delay_step, may_ramp=True) if may_fail else None
         return (Parameter("send_delay", DURATION, sigma=craft.links.send_delay, fault=fault),)
 
     def delays(self, ends: Ends) -> Floats:
