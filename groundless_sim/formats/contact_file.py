@@ -33,7 +33,7 @@ def read_contacts(path: FilePath, names: Mapping[int, str]) -> tuple[Contact, ..
         start, end = _time(row, "start"), _time(row, "end")
         if end <= start:
             raise row.error("end", f"{end:.12g} is not after the start, {start:.12g}")
-        one, other = _satellite(row, "from", ids), _satellite(row, "to", ids)
+        one, other = (_satellite(row, column, ids, names) for column in ("from", "to"))
         if one == other:
             raise row.error(None, f"{names[one]} cannot link with itself")
         contacts.append(Contact(start, end, one, other, row.line))
@@ -54,7 +54,10 @@ def _time(row: Row, column: str) -> float:
     return float(time)
 
 
-def _satellite(row: Row, column: str, ids: Mapping[str, int]) -> int:
+def _satellite(row: Row, column: str, ids: Mapping[str, int], names: Mapping[int, str]) -> int:
     if (word := row.text(column).upper()) not in ids:
-        raise row.error(column, f"no satellite has the name or id {quoted(row.text(column))}")
+        first, last = min(names), max(names)
+        known = f"they go from {names[first]}, with id {first}, to {names[last]}, with id {last}"
+        cause = f"no satellite has the name or id {quoted(row.text(column))}: {known}"
+        raise row.error(column, cause)
     return ids[word]

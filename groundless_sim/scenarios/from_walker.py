@@ -37,6 +37,7 @@ relay_periods = "auto"       # so few are in sight that links need longer to spr
 _TEXT = """\
 # Each table is a layer: inclination in degrees, then satellites/planes/phasing. End that with
 # ":star" to keep the nodes on half the equator. Other keys hold for each of its satellites.
+# Those are named plane by plane, from E01 if high and from L01 if low. Their ids count from 0.
 {layers}
 [flight]
 duration = 7200

@@ -92,6 +92,7 @@ def test_a_plan_may_come_from_a_spreadsheet(tmp_path):
     ("row", "radios", "said"),
     [
         ("0,30,E01,E99", 2, "line 10, to: no satellite has the name or id 'E99'"),
+        ("0,30,1,8", 2, "line 10, to: .* '8': they go from E01, with id 0, to E08, with id 7"),
         ("0,30,E01,0", 2, "line 10: E01 cannot link with itself"),
         ("30,30,E01,E03", 2, "line 10, end: 30 is not after the start"),
         ("-1,30,E01,E03", 2, "line 10, start: must count from the flight's start"),
@@ -105,6 +106,21 @@ def test_a_plan_may_come_from_a_spreadsheet(tmp_path):
 def test_a_contact_that_cannot_be_flown_is_named_with_the_cause(tmp_path, row, radios, said):
     with pytest.raises(InputError, match=rf"plan\.csv: {said}"):
         World(listed(tmp_path, f"{IN_TURNS}{row}\n", f"plan_repeats_after = 60\nradios = {radios}"))
+
+
+def test_every_other_line_that_cannot_be_flown_is_listed_once_and_takes_no_radio(tmp_path):
+    hidden, sound, repeated = "30,60,E01,E05\n", "30,60,E01,E03\n", "30,60,E03,E02\n"
+    links = "plan_repeats_after = 60\nradios = 2"
+    with pytest.raises(InputError, match=r"line 10: .* their line\. Nor can line 12 be flown$"):
+        World(listed(tmp_path, IN_TURNS + hidden + sound + repeated, links, duration=240))
+    with pytest.raises(InputError, match=r"Nor can lines 11, 12, .*, 30 and 4 more be flown$"):
+        World(listed(tmp_path, IN_TURNS + 25 * hidden, links))
+
+
+def test_two_layers_of_fixed_partners_are_told_what_would_join_them():
+    low = '[[walker]]\npattern = "80:8/2/1"\naltitude_km = 1000'
+    with pytest.raises(InputError, match=r'several layers set links\.contacts to "pairs" or a'):
+        World(walker(RING, 'contacts = "neighbours"', more=low))
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
@@ -16,6 +16,7 @@ from groundless_sim.world.contacts.sight import Sight, Slots
 from protocol.errors import InputError
 
 _SLOTS_AT_ONCE = 500
+_MOST_LINES_NAMED = 20
 
 
 def check_plan(scenario: Scenario, sight: Sight) -> None:
@@ -24,8 +25,7 @@ def check_plan(scenario: Scenario, sight: Sight) -> None:
         listed = Listed(scenario)
         _check_contacts(scenario, listed)
         _check_joined(scenario, listed.ids.tolist(), scenario.planning.file, None)
-        for slots in _all_slots(scenario):
-            _check_slots(scenario, sight, listed, slots)
+        _check_slots(scenario, sight, listed)
     elif scenario.contacts == NEIGHBOURS:
         _check_neighbours(scenario, sight)
 
@@ -58,24 +58,50 @@ def _check_contacts(scenario: Scenario, listed: Listed) -> None:
         raise InputError(scenario.planning.file, None, cause)
 
 
-def _check_slots(scenario: Scenario, sight: Sight, listed: Listed, slots: Slots) -> None:
-    planning, place = scenario.planning, {who: at for at, who in enumerate(scenario.talkers)}
+def _check_slots(scenario: Scenario, sight: Sight, listed: Listed) -> None:
+    """Says why the first contact fails, and lists the others, so that one edit can mend all."""
+    failures = (
+        failure
+        for slots in _all_slots(scenario)
+        for failure in _failures(scenario, sight, listed, slots)
+    )
+    if (first := next(failures, None)) is None:
+        return
+    contact, slot, clash = first
+    hindrance = clash or sight.hindrance((contact.one, contact.other), slot)
+    cause = f"at {slot * scenario.period:.12g}, {hindrance}"
+    if others := sorted({each.line for each, _, _ in failures} - {contact.line}):
+        lines = ", ".join(map(str, others[:_MOST_LINES_NAMED]))
+        more = f" and {len(others) - _MOST_LINES_NAMED:,} more" * (len(others) > _MOST_LINES_NAMED)
+        cause += f". Nor can line{'s' * (len(others) > 1)} {lines}{more} be flown"
+    raise _refusal(scenario, contact, cause)
+
+
+def _failures(
+    scenario: Scenario, sight: Sight, listed: Listed, slots: Slots
+) -> Iterator[tuple[Contact, int, str | None]]:
+    """Each contact and slot that fails, with any clash. With none, the two are out of sight."""
+    place = {who: at for at, who in enumerate(scenario.talkers)}
     can_link = sight.can_link(scenario.talkers, slots)
     for slot, rows, able in zip(slots.tolist(), listed.rows(slots), can_link, strict=True):
-        lines, when = defaultdict[int, dict[int, int]](dict), f"at {slot * scenario.period:.12g}"
-        for contact in (planning.listed[row] for row in rows):
-            pair = contact.one, contact.other
-            if contact.other in lines[contact.one]:
-                cause = f"line {lines[contact.one][contact.other]} links them already"
-                raise _refusal(scenario, contact, f"{when}, {cause}: each contact goes both ways")
-            for who, partner in (pair, pair[::-1]):
-                if len(taken := lines[who]) == planning.radios_of(who):
-                    others = " and ".join(f"line {line}" for line in taken.values())
-                    cause = f"{scenario.names[who]} has no radio free, after {others}"
-                    raise _refusal(scenario, contact, f"{when}, {cause}: see links.radios")
-                taken[partner] = contact.line
-            if not able[place[contact.one], place[contact.other]]:
-                raise _refusal(scenario, contact, f"{when}, {sight.hindrance(pair, slot)}")
+        lines = defaultdict[int, dict[int, int]](dict)
+        for contact in (scenario.planning.listed[row] for row in rows):
+            clash = _clash(scenario, contact, lines)
+            if clash or not able[place[contact.one], place[contact.other]]:
+                yield contact, slot, clash
+            else:
+                lines[contact.one][contact.other] = lines[contact.other][contact.one] = contact.line
+
+
+def _clash(scenario: Scenario, contact: Contact, lines: Mapping[int, dict[int, int]]) -> str | None:
+    """`lines` are those of the slot's earlier contacts, by satellite and partner."""
+    if line := lines[contact.one].get(contact.other):
+        return f"line {line} links them already: each contact goes both ways"
+    for who in (contact.one, contact.other):
+        if len(lines[who]) == scenario.planning.radios_of(who):
+            others = " and ".join(f"line {line}" for line in lines[who].values())
+            return f"{scenario.names[who]} has no radio free, after {others}: see links.radios"
+    return None
 
 
 def _check_neighbours(scenario: Scenario, sight: Sight) -> None:
@@ -112,7 +138,10 @@ def _check_joined(
     smallest, *others = sorted(groups.subsets(), key=len)
     if others:
         cause = f"no chain of contacts joins {names[min(smallest)]} to {names[min(others[-1])]}"
-        raise InputError(source, place, f"{cause}, so they could never share a frame")
+        cause += ", so they could never share a frame"
+        if scenario.contacts == NEIGHBOURS:
+            cause += ': add a step, or for several layers set links.contacts to "pairs" or a file'
+        raise InputError(source, place, cause)
 
 
 def _refusal(scenario: Scenario, contact: Contact, cause: str) -> InputError:
