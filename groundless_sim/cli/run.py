@@ -42,7 +42,14 @@ _SECONDS: dict[str, Any] = {"type": float, "callback": _positive, "metavar": "SE
 
 @click.command()
 @click.argument("scenario")
-@click.option("--out", type=_PATH, required=True, metavar="DIR", help="Write the results here.")
+@click.option(
+    "--out",
+    type=_PATH,
+    default="groundless-flight",
+    show_default=True,
+    metavar="DIR",
+    help="Write the results here, in place of an earlier flight's.",
+)
 @click.option(
     "--seed", type=click.IntRange(min=0), metavar="N", help="Replace the scenario's seed."
 )

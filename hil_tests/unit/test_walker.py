@@ -128,3 +128,13 @@ def test_what_init_writes_of_a_pattern_serves(layers):
     summary = summarise(fly(World(scenario), Bench(in_full={0, max(scenario.satellites)})))
     assert summary["passed"]
     assert all(each["positions"] >= 5 for each in summary["satellites"].values())
+
+
+def test_what_init_writes_is_flown_by_run_with_no_folder_named(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for words in (
+        "init w.toml --walker 56:3/3/1 --altitude-km 23222",
+        "run w.toml --duration 60 --transport memory",
+    ):
+        assert CliRunner().invoke(groundless, words.split()).exit_code == 0
+    assert (tmp_path / "groundless-flight" / "report.html").exists()
