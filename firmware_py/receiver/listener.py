@@ -53,7 +53,10 @@ class Listener:
     def why_useless(self) -> str | None:
         """None once a broadcast has reached the receiver."""
         if not self._has_stamps:
-            return "holds no broadcast that a user's radio stamped: give a flight's broadcasts.bin"
+            return (
+                "holds no broadcast that a user's radio stamped: give a flight's broadcasts.bin,"
+                " or its archive.bin with --rinex"
+            )
         refused = sum(self.counters[kind] for kind in _REFUSALS)
         return None if self._has_admitted else f"the keys refused all {refused} broadcasts"
 

@@ -356,5 +356,6 @@ def test_a_flights_archive_has_every_broadcast_and_must_be_of_the_real_earth(rec
     assert len(Decoder().feed(archive)) == counted > 40
     status, _, said = receive(station(), station().rinex(USUAL), source=archive)
     assert (status, "round the real Earth" in said) == (2, True)
+    assert "with --rinex" in CliRunner().invoke(main, [str(tmp_path / "archive.bin")]).stderr
     CliRunner().invoke(groundless, words)
     assert not (tmp_path / "archive.bin").exists()
