@@ -44,6 +44,8 @@ def printable(text: str) -> str:
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The end of a message about a word that is not known: the nearest that is, or all of them."""
-    known = list(known)
-    nearest = difflib.get_close_matches(word[:_QUOTED_CHARACTERS].strip().lower(), known, n=1)
+    known, word = list(known), word[:_QUOTED_CHARACTERS].strip().lower()
+    # A key without its unit, such as altitude, can be spelt more like another, such as attitude.
+    with_unit = [each for each in known if each in (f"{word}_km", f"{word}_deg")]
+    nearest = with_unit or difflib.get_close_matches(word, known, n=1)
     return f"did you mean {nearest[0]!r}?" if nearest else f"expected one of {', '.join(known)}"

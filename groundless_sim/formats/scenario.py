@@ -33,7 +33,7 @@ from groundless_sim.formats.scenario_spin import read_told_spin
 from groundless_sim.formats.scenario_truth import PAIR_KEYS, Truth, read_truth
 from groundless_sim.formats.scenario_users import Circle, Radio, User, read_users, usual_radio
 from groundless_sim.formats.scenario_walker import with_layers
-from protocol.errors import InputError
+from protocol.errors import InputError, warn
 from protocol.files.config import (
     MIN_SATELLITES,
     FitSettings,
@@ -79,6 +79,8 @@ _SI_LIGHT_SPEED = 299792458
 _EARTH_SETTINGS = (30.0, 1e-10, 14400.0)
 # In a spherical field the errors of a guess's parameters add up to so many times `guess_error`.
 _GUESS_ERRORS, _LEAST_GUESS_ERROR = 3, 1e-12
+# In seconds. A larger one was probably meant as metres or nanoseconds.
+_MOST_LIKELY_NOISE = 1e-4
 _SATELLITE_KEYS = (
     "joins",
     "leaves",
@@ -238,6 +240,9 @@ def scenario_from(root: Section) -> Scenario:
     links = read_link_settings(
         links_table, more_keys=("images", *CONTACT_LINK_KEYS, *HEARING_LINK_KEYS, *PAIR_KEYS)
     )
+    if field.earth and links.noise > _MOST_LIKELY_NOISE:
+        cause = f"is in seconds, so {links.noise:g} is {links.noise * float(field.c) / 1e3:,.0f} km"
+        warn(links_table.error("noise", cause))
     fit = read_fit_settings(_with_defaults(root.table("fit"), lookback=lookback))
     flight = root.table("flight").only("start", "duration", "seed")
     onboard = root.table("onboard").only("withhold", "guess_error", "spin")

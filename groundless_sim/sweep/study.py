@@ -82,6 +82,9 @@ def fly_sweep(
             ):
                 add_figures(folder, flown)
                 known[flown.trial.digest] = flown.figures
+        except KeyboardInterrupt:
+            click.echo(f"{folder} keeps what has landed: the same command goes on", err=True)
+            raise
         finally:
             if flights := [Flown(t, known[t.digest]) for t in trials if t.digest in known]:
                 write_table(folder, flights)

@@ -154,7 +154,17 @@ def what_flew(flights: Sequence[Flown]) -> str:
             f" relayed links. The figures are of those in full{whose}. The user heard only them,"
             " so its figures are of a thinner sky than the whole constellation's."
         )
+    if unprotected := sum(map(_lacks_levels, flights)):
+        text += (
+            f" In {counted(unprotected, 'flight')} the user's fixes had no protection levels,"
+            " which take five satellites in view."
+        )
     return text if units.si else f"{text} {units.own}."
+
+
+def _lacks_levels(flight: Flown) -> bool:
+    figures, is_earth = flight.figures, flight.trial.scenario.field.earth
+    return bool(is_earth and figures.user_availability and figures.user_vertical_level is None)
 
 
 def _span(values: Iterable[float], say: Callable[[float], str]) -> str:

@@ -33,7 +33,8 @@ TERMS = {
     "radios": Term(
         "radios",
         "the radios",
-        "Better calibration, or a lower limit on their worst fault, such as max_antenna_shift",
+        "Partners in more directions, better calibration, or a lower max_antenna_shift "
+        "(for an antenna) or max_clock_step (for a delay)",
     ),
     "datum": Term(
         "datum",
@@ -52,6 +53,8 @@ _FAULTS = {
     "push": "a push",
     "clock": "a clock's step or change of rate",
     "antenna": "a shift of an antenna",
+    "send delay": "a change of a radio's send delay",
+    "receive delay": "a change of a radio's receive delay",
     "field": "a change of the field",
 }
 _CIRCUMSTANCES = {

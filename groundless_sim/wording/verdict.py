@@ -198,10 +198,11 @@ def _measures(summary: Summary) -> Iterator[str]:
             " and ".join(units.length(figures[f"median_{way}_{kind}"]) for way in _WAYS)
             for kind in ("error", "level")
         )
-        yield (
-            f"Against the ground, the user's median horizontal and vertical errors were {errors}, "
-            f"with protection levels of {levels}"
-        )
+        text = f"Against the ground, the user's median horizontal and vertical errors were {errors}"
+        if figures["median_vertical_level"] is not None:
+            yield f"{text}, with protection levels of {levels}"
+        elif figures["median_vertical_error"] is not None:
+            yield f"{text}, with no protection levels, which take five satellites in view"
     if units.si and (share := summary["port_share"]):
         used = f"{100 * share:.3g}% of {summary['baud']} baud"
         yield f"The busiest port used {used} in its worst period"

@@ -143,6 +143,13 @@ def test_the_summary_ranks_the_terms_of_the_bound():
     assert summarise(circling())["bound_terms"] is None
 
 
+def test_a_user_whose_fixes_have_no_protection_levels_is_told_why():
+    record = real_day(count=3, duration=600.0)
+    assert "with protection levels of 5 m and 9 m" in str(notes(summarise(record)))
+    record.fixes[["horizontal_level", "vertical_level"]] = (np.nan, np.nan)
+    assert "no protection levels, which take five satellites" in str(notes(summarise(record)))
+
+
 def test_wide_bounds_are_told_by_their_circumstance_and_their_largest_term():
     record = with_terms(circling(), noise=1.0)
     record.terms["neighbour"][:3] = 30.0

@@ -95,7 +95,7 @@ def test_every_combination_is_flown_with_every_seed_and_has_its_row(run):
     [
         (["links.nois=1e-12"], "links.nois: unknown key; did you mean 'noise'?"),
         (["links.noise=1e-12,-1"], "with links.noise=-1: earth.toml: links.noise: must be above 0"),
-        (["links.noise=1e-12,1ps"], "must be a number"),
+        (["links.noise=1e-12,1ps"], "must be a number, not the text '1ps'"),
         (["links.noise=1e-12,"], "a value is missing"),
         (["links.noise"], "a value is missing"),
         (["links.noise=[1,"], "is not a value in TOML"),
@@ -115,6 +115,25 @@ def test_a_wrong_key_or_value_is_refused_before_anything_flies(run, tmp_path, va
     assert cause in result.stderr
 
 
+def test_a_key_that_lacks_its_unit_is_not_taken_for_another_of_like_spelling(run):
+    assert "did you mean 'latitude_deg'?" in run("user.latitude=10", scenario="galileo").stderr
+    layer = 'walker=[{pattern="56:6/3/1",altitude=8000}]'
+    assert "did you mean 'altitude_km'?" in run(layer, scenario="galileo").stderr
+
+
+def test_a_noise_that_was_meant_in_metres_gets_a_warning(run, caplog):
+    run("links.noise=1e-10,1e-6", scenario="galileo")
+    assert not caplog.text
+    assert run("links.noise=0.03", scenario="galileo").exit_code == 0
+    assert "links.noise: is in seconds, so 0.03 is 8,994 km" in caplog.text
+
+
+def test_a_sweep_says_in_how_many_flights_the_users_fixes_had_no_protection_levels(run):
+    served = Figures(0.1, 5.0, 1.0, 0, user_availability=1.0)
+    run.special = {(1e-12, 0): served, (3e-12, 0): served._replace(user_vertical_level=20.0)}
+    assert "In 1 flight the user's fixes had no prot" in run(NOISES, scenario="galileo").stdout
+
+
 def test_a_value_that_only_a_world_can_refuse_is_refused_before_anything_flies(tmp_path):
     first = {"periapsis": 3e7, "apoapsis": 3.1e7, "periapsis_time": 0, "periapsis_angle_deg": 0}
     vary = {f"satellite.{key}": [value] for key, value in first.items()}
@@ -125,7 +144,9 @@ def test_a_value_that_only_a_world_can_refuse_is_refused_before_anything_flies(t
 
 def test_an_interrupted_sweep_keeps_its_results_and_resumes_even_from_a_torn_line(run, tmp_path):
     run.interrupt_at = 2
-    assert (run(NOISES).exit_code, len(run.rows())) == (130, 2)
+    stopped = run(NOISES)
+    assert (stopped.exit_code, len(run.rows())) == (130, 2)
+    assert "the same command goes on" in stopped.stderr
     assert "The same command flies the other 1." in (tmp_path / "out/report.html").read_text()
     journal = tmp_path / "out" / "sweep.jsonl"
     journal.write_bytes(journal.read_bytes()[:-20])

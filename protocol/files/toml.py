@@ -223,7 +223,8 @@ def _each(
 
 def _number(value: Any, limits: Limits) -> Decimal:
     if isinstance(value, str):
-        raise ValueError(f"must be a number with no quotes, not the text {quoted(value)}")
+        form = " with no quotes" if re.fullmatch(r"[-+.,\deE]+", value) else ""
+        raise ValueError(f"must be a number{form}, not the text {quoted(value)}")
     if type(value) not in (int, Decimal):
         raise ValueError("must be a number")
     number = limited_decimal(value)
