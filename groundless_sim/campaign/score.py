@@ -165,12 +165,12 @@ def _recovery(
     in_service: dict[int, Table], faults: Sequence[Fault], period: float
 ) -> dict[str, Any]:
     """A change that never ends is timed from its onset."""
-    returns, has_death = [], any(fault.kind == "death" for fault in faults)
+    returns, needs_no_alarm = [], any(fault.kind in ("death", WAVE) for fault in faults)
     for rows in in_service.values():
         after = rows[rows["time"] >= faults[0].start]
         # A gap in a satellite's links is no part of its recovery, once it is back.
         halts = np.flatnonzero(~np.isin(after["reason"], ("", "alert-limit")))
-        if halts.size and (has_death or np.isin(after["reason"], _ALARMS).any()):
+        if halts.size and (needs_no_alarm or np.isin(after["reason"], _ALARMS).any()):
             later = after[halts[-1] + 1 :]
             returns.append(later["time"][later["reason"] == ""].min(initial=math.inf))
     if not returns:

@@ -2,7 +2,7 @@
 
 import math
 
-from groundless_sim.campaign.tally import MANY, Figures
+from groundless_sim.campaign.tally import IN_TIME, MANY, WELL_MEASURED, Figures
 from groundless_sim.wording.markdown import markdown
 from groundless_sim.wording.units import NOTHING
 from groundless_sim.wording.words import counted
@@ -38,6 +38,7 @@ def summary_text(summary: Figures) -> str:
         _KEY,
         "\n".join(filter(None, notes)),
         _of_many(summary["all"]),
+        _of_waves(summary["all"]["waves"]),
         _verdict(summary),
     )
     return "\n\n".join(filter(None, parts))
@@ -92,6 +93,16 @@ def _of_many(whole: Figures) -> str:
             f"\nAfter a fault at the start, one was out for up to {early['max'] / 60:.1f} minutes."
         )
     return text
+
+
+def _of_waves(waves: Figures) -> str:
+    if not waves:
+        return ""
+    return (
+        f"Of {counted(waves['felt'], 'wave')} that caused a halt, {waves['in_one_frame']} left one "
+        f"frame, {waves['resumed_in_time']} had all serving within {IN_TIME // 60} minutes of the "
+        f"end, and {waves['measured']} had the peak strain reported to {WELL_MEASURED:.0%}."
+    )
 
 
 def _verdict(summary: Figures) -> str:

@@ -1,5 +1,6 @@
 """Adds up a campaign's scores."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from statistics import median
@@ -11,10 +12,13 @@ from groundless_sim.campaign.faults import TRIALS
 from groundless_sim.campaign.regimes import REGIMES
 from groundless_sim.campaign.score import Score
 from groundless_sim.campaign.store import CAMPAIGN_VERSION
+from groundless_sim.formats.scenario_faults import WAVE
 
 CONFIDENCE = 0.95
 # Among this many satellites, a fault of one should cost the others nothing.
 MANY = 6
+# After a wave, all should serve within so many seconds, and have its strain to this share.
+IN_TIME, WELL_MEASURED = 1800, 0.25
 
 _COUNTED = (
     "broadcasts", "fixes", "misleading", "excused", "turns", "served",
@@ -44,6 +48,7 @@ class _Group:
         self._healthy: list[float] = []
         self._among_many: list[float] = []
         self._when_heard: list[float] = []
+        self._waves: Counter[str] = Counter()
 
     def add(self, score: Score) -> None:
         self._counts.update({name: int(getattr(score, name)) for name in _COUNTED}, flights=1)
@@ -61,11 +66,22 @@ class _Group:
             and score.regime in _NEAR_EARTH
         ):
             self._times["early_outage_seconds_among_many"].append(score.early_outage * score.period)
+        if score.trial == WAVE and (score.stuck or score.resume is not None):
+            self._add_wave(score)
         for name in _TIMED:
             if (periods := getattr(score, name)) is not None:
                 self._times[f"{name}_periods"].append(periods)
         if score.resume is not None and score.regime in _NEAR_EARTH:
             self._times["resume_seconds_near_earth"].append(score.resume * score.period)
+
+    def _add_wave(self, score: Score) -> None:
+        resumed = math.inf if score.stuck else (score.resume or 0.0) * score.period
+        self._waves.update(
+            felt=1,
+            in_one_frame=int(score.frames == 1),
+            resumed_in_time=int(resumed <= IN_TIME),
+            measured=int(abs((score.strain_ratio or 0.0) - 1) <= WELL_MEASURED),
+        )
 
     def figures(self) -> Figures:
         turns = self._counts["turns"]
@@ -76,6 +92,7 @@ class _Group:
             "healthy_among_many": _spread_of_shares(self._among_many),
             "under_99_among_many": sum(share < 0.99 for share in self._among_many),
             "under_99_when_heard": sum(share < 0.99 for share in self._when_heard),
+            "waves": dict(self._waves),
             "worst_error_to_bound": self._worst_ratio,
             **{
                 name: {"flights": len(times), "median": median(times), "max": max(times)}
