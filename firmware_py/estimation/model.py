@@ -229,7 +229,7 @@ class Model:
         return inverse
 
     def isometries(self) -> Floats:
-        """A column of parameters for each turn, of which the plane has one, and for a time shift."""
+        """A column of parameters for each turn (the plane has one), and for a shift of time."""
         changes = np.zeros((len(self.arcs), self.world.width, 4))
         changes[:, BY_POSITION, :3] = -crossing(np.array([arc.orbit.position for arc in self.arcs]))
         changes[:, BY_VELOCITY, :3] = -crossing(np.array([arc.orbit.velocity for arc in self.arcs]))
