@@ -84,7 +84,7 @@ class Saturated:
         seen, pairs = self._seen, self._pairs
         (sent, received), held = seen.times, np.flatnonzero(reached & self.is_held)
         held = held[np.argsort(received[held], kind="stable")]
-        flights = np.maximum(received - sent, np.finfo(float).tiny)
+        flights = np.maximum(received - sent, np.finfo(float).eps)
         gradients = np.abs(seen.misses[held]) / flights[reached].max()
         scores = []
         for first in sorted({round(each) for each in np.linspace(0, len(held) - 1, _ONSETS)}):
