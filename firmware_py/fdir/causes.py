@@ -13,8 +13,8 @@ Channel = tuple[int, int]
 SATELLITE, CHANNEL, PAIR, FIELD, NOISE = "satellite", "channel", "pair", "field", "noise"
 
 # The chance that a fault begins in one period. One a year, for a signal each half minute, is 1e-6.
-# What befalls all the satellites at once is rarer, and a satellite that is out is known to be bad.
-_OF_ONE, _OF_ALL, _OF_ONE_THAT_IS_OUT = 1e-6, 1e-8, 1e-2
+# What befalls all the satellites at once is rarer, and what has lately been at work may still be.
+_OF_ONE, _OF_ALL, _STILL_AT_WORK = 1e-6, 1e-8, 1e-2
 
 
 class Cause(NamedTuple):
@@ -35,8 +35,9 @@ class Cause(NamedTuple):
         one, other = self.satellites
         return [(one, other)] if self.kind == CHANNEL else [(one, other), (other, one)]
 
-    def log_prior(self, is_out: bool) -> float:
-        return math.log(_OF_ONE_THAT_IS_OUT if is_out else _OF_ONE if self.satellites else _OF_ALL)
+    def log_prior(self, lately: float = 0.0) -> float:
+        """`lately` is the probability that it has been at work within a lookback."""
+        return math.log(max(_STILL_AT_WORK * lately, _OF_ONE if self.satellites else _OF_ALL))
 
     def reaches(self, ids: Indices) -> Mask:
         """Of links, by their senders and receivers."""

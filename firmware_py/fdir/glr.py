@@ -97,8 +97,8 @@ def with_held(
 ) -> tuple[dict[Cause, Match], dict[Cause, Match]]:
     """Each cause with the held links that it reaches, and with them all.
 
-    A fault that the fit has partly absorbed makes others' links miss too. Each ratio is to the
-    hypothesis that those links are arbitrary.
+    Among few, a fault that the fit has partly absorbed makes others' links miss too. Each ratio is
+    of those links alone, given the passed ones, to the hypothesis that they are arbitrary.
     """
     bank, model = monitored.monitor.banks[0], monitored.model
     usable = np.flatnonzero(np.isfinite(failed.misses) & model.covers(held))
@@ -116,17 +116,24 @@ def with_held(
     shown = bank.signatures_in(rows) * weights[:, None, None]
     unexplained = _CREDIT - np.square(misses * weights) / 2
 
+    def matched(more: tuple[Floats, Floats] | None) -> dict[Cause, Match]:
+        solved = bank.tests.unlimited(bank.pairs, more)
+        return _matches(bank, solved, [summed(np.square(it.whitened)) * counted for it in solved])
+
+    before = {cause: np.logaddexp(0.0, it.log_ratio) for cause, it in matched(None).items()}
+
     def scored(reached: Mapping[Cause, Mask]) -> dict[Cause, Match]:
         own = shown * np.array([reached[cause] for cause in causes]).T[..., None]
-        solved = bank.tests.unlimited(bank.pairs, (own, misses * weights))
-        statistics = [summed(np.square(each.whitened)) * counted for each in solved]
+        gains = {each: unexplained[reached[each]].sum() - before[each] for each in reached}
         return {
-            cause: it._replace(log_ratio=it.log_ratio + float(unexplained[reached[cause]].sum()))
-            for cause, it in _matches(bank, solved, statistics).items()
+            cause: it._replace(log_ratio=it.log_ratio + float(gains[cause]))
+            for cause, it in matched((own, misses * weights)).items()
             if reached[cause].any()
         }
 
     reached = {cause: cause.reaches(held.ids) for cause in set(causes)}
+    if monitored.rules.serves_on(len(model.flying)):
+        return scored(reached), {}
     return scored(reached), scored(dict.fromkeys(reached, np.ones(len(held), dtype=bool)))
 
 

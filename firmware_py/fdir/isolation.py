@@ -1,7 +1,7 @@
 """Fault detection and isolation: gathers the evidence while something is amiss, and ranks it."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -25,16 +25,18 @@ _RIVALS_TOLD = 2
 
 
 class Isolation:
-    """The `known` causes have lately been at work, as has any satellite that is left out."""
+    """Some causes have `lately` been at work, with a probability, as has any that is left out."""
 
-    def __init__(self, monitored: MonitoredFilter, gate: Gate, known: Collection[Cause]) -> None:
+    def __init__(
+        self, monitored: MonitoredFilter, gate: Gate, lately: Mapping[Cause, float]
+    ) -> None:
         self._monitored, rules, model = monitored, monitored.rules, monitored.model
         counted = glr.onsets_that_count(monitored)
         self._passed = glr.of_passed(monitored, counted)
         self._all, absorbed = glr.with_held(monitored, counted, gate.held, gate.failed)
         faint = {c: float(np.logaddexp(0.0, m.log_ratio)) for c, m in self._passed.items()}
         linear = Linear(
-            *({c: it.log_ratio - faint[c] for c, it in by.items()} for by in (self._all, absorbed))
+            *({c: it.log_ratio for c, it in by.items()} for by in (self._all, absorbed))
         )
         for cause in {each for channel in gate.leaning for each in of_link(*channel)}:
             if cause.kind in (CHANNEL, PAIR):
@@ -44,15 +46,21 @@ class Isolation:
         runs = {channel: gate.channels.health[channel].run for channel in channels_of(gate.held)}
         self._seen = seen = gate.innovations
         left_out = model.last_arcs.keys() - model.flying.keys()
-        self._known = known = {*known, *(Cause(SATELLITE, (each,)) for each in left_out)}
+        self._lately = {**lately, **{Cause(SATELLITE, (each,)): 1.0 for each in left_out}}
         saturated = Saturated(seen, runs, rules.period, rules.gate)
         self._has_tides = TIDE in monitored.monitor.banks[0].threats.every
-        # Among many, no tide looks like one satellite's fault. Nor does any look like a clock's.
+        # No wave looks like a clock's fault, nor among many like any one satellite's faint fault.
         best = max(self._all.values(), key=lambda each: each.log_ratio, default=None)
         is_of_a_clock = best is not None and best.log_ratio > 0 and best.threat.kind == "clock"
-        may_mimic = self._has_tides and not (is_of_a_clock or rules.serves_on(len(model.flying)))
+        is_many = rules.serves_on(len(model.flying))
+        mimicked = [each for each in faint if not (is_many and each.satellites)]
         self.ranking: Ranking = rank(
-            saturated, faint, linear, known, rules.faults_at_once, may_mimic
+            saturated,
+            faint,
+            linear,
+            self._lately,
+            rules.faults_at_once,
+            mimicked if self._has_tides and not is_of_a_clock else (),
         )
 
     @property
@@ -74,7 +82,7 @@ class Isolation:
     @property
     def is_decided(self) -> bool:
         cause = self.leader.cause
-        is_free = bool(cause.channels) or (cause.kind == SATELLITE and cause in self._known)
+        is_free = bool(cause.channels) or (cause.kind == SATELLITE and cause in self._lately)
         return self.leader.of_remedy >= LIKELY if is_free else self.is_certain
 
     @property
@@ -82,7 +90,12 @@ class Isolation:
         """One that could be measured leaves the orbits within the fit's linear reach."""
         reach, seen = TRUST * self._monitored.model.radius, self._seen
         is_linear = bool((np.abs(seen.misses * seen.noises) < reach).all())
-        return self._has_tides and self.leader.cause.kind == FIELD and is_linear
+        return self._has_tides and is_linear
+
+    @property
+    def chance_of_a_tide(self) -> float:
+        of_field = (each for each in self.ranking.causes if each.cause.kind == FIELD)
+        return next(of_field).probability * self._has_tides
 
     def reaches(self, satellite: int) -> bool:
         """Whether the fault probably reaches all its links."""
@@ -95,7 +108,7 @@ class Isolation:
         origin = to_seconds(track.model.origin)
         now, onset = float(self._seen.times.max(initial=origin + track.now)), ranked.onset
         match = self._passed.get(cause)
-        if match and (match.log_ratio > -cause.log_prior(is_out=True) or math.isinf(onset)):
+        if match and (match.log_ratio > -cause.log_prior(lately=1.0) or math.isinf(onset)):
             onset = min(onset, origin + float(bank.pairs.starts[match.where[1]]))
         return max(now - onset, 0.0)
 

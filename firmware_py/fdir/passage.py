@@ -59,11 +59,13 @@ class Passage(NamedTuple):
             return self if is_in_doubt and now < self.lost + quiet else None
         peak = float(strains.sizes[strains.sizes > strains.sigmas].max(initial=self.earlier))
         is_felt = strains.sizes > np.maximum(_FADED * peak, _FELT * strains.sigmas)
-        ended = float(strains.heard[is_felt].max(initial=self.lost + quiet))
+        # A first one may yet be rising out of the noise. What follows another is mostly its wake.
+        soonest = self.since if self.earlier else self.lost + quiet
+        ended = float(strains.heard[is_felt].max(initial=soonest))
         # What still does not fit by then has another cause.
-        if now - ended > ended - self.since + 2 * quiet:
+        if now - max(ended, self.lost) > ended - self.since + 2 * quiet:
             return None
-        has_ended = now > ended + quiet and strains.of_latest < _FITS
+        has_ended = now > ended + quiet and strains.of_latest < _FITS * strains.with_tide
         return self._replace(peak=peak, ended=ended if has_ended else math.inf)
 
     def bridged(self, window: Links, rules: Rules) -> Job[Solution | None]:
@@ -76,7 +78,8 @@ class Passage(NamedTuple):
         until = max(self.ended, float(window.heard[-1]) - _quiet(rules))
         moved = max(self.peak * self.model.radius / rules.noise, 1.0)
         with_marks = window[window.heard > self.since - rules.datum_life]
-        for links, start in ((window.copy(), self.since), (with_marks.copy(), -math.inf)):
+        tries = (window.copy(), self.since), (with_marks.copy(), -math.inf)
+        for links, start in tries[1:] if self.earlier else tries:
             is_moved = (start <= links.heard) & (links.heard < until)
             least = 1 / (moved**2 * max(is_moved.sum(), 1))
             links.count[is_moved] = np.minimum(links.count[is_moved], least)

@@ -59,17 +59,20 @@ def rank(
     saturated: Saturated,
     faint: Mapping[Cause, float],
     linear: Linear,
-    known: Collection[Cause] = (),
+    lately: Mapping[Cause, float],
     faults_at_once: int = 1,
-    wave_may_mimic: bool = False,
+    mimicked: Collection[Cause] = (),
 ) -> Ranking:
-    """`faint` has log ratios of the passed links. The `known` causes have been at work already."""
+    """`faint` has log ratios of the passed links. Some causes may `lately` have been at work.
+
+    A wave could give the passed links as well as the `mimicked` causes do.
+    """
     held = saturated.ids[:, saturated.is_held].T.tolist()
     shown = {cause for sender, receiver in held for cause in of_link(sender, receiver)}
     causes = sorted({Cause(FIELD), Cause(NOISE), *shown, *(c for c in faint if faint[c] > 1)})
     temperature = 1 + _TEMPERING * max(faint.values(), default=0.0)
     passed = {cause: faint.get(cause, 0.0) / temperature for cause in causes}
-    priors = {cause: cause.log_prior(cause in known) for cause in causes}
+    priors = {cause: cause.log_prior(lately.get(cause, 0.0)) for cause in causes}
     every = np.ones(len(saturated.is_held), dtype=bool)
     gross = {cause: saturated.score(cause, every) for cause in causes}
     credits = {
@@ -79,8 +82,7 @@ def rank(
     scores, twins = {frozenset[Cause](): 0.0}, dict[frozenset[Cause], float]()
     for each in causes:
         of_held = gross[each].log_ratio + credits[each]
-        of_all = linear.all.get(each, -math.inf) + float(saturated.as_outliers.sum())
-        scores[frozenset([each])] = priors[each] + passed[each] + max(of_held, of_all)
+        scores[frozenset([each])] = priors[each] + passed[each] + of_held
     # The threat model has two faults at once, so a name must not rest on those being rare. Twins
     # may be alike in size too, and then fit whatever signature one cause does.
     of_twins = math.log(_TWINS) + max(credits.values())
@@ -97,17 +99,23 @@ def rank(
             if faults_at_once > 1 and first.kind == second.kind == SATELLITE:
                 twins[both] = max(twins.get(both, -math.inf), score + of_twins)
 
-    if wave_may_mimic and held:
+    if mimicked and held:
         # A wave varies as it likes, so it may fit whatever signature another cause does.
         field, chance = Cause(FIELD), _TIDE_IN_SPACE if faults_at_once > 1 else _TIDE_IN_A_PLANE
-        fitted = max(passed.values()) + max(credits.values())
+        fitted = max(passed.get(each, 0.0) for each in mimicked) + max(credits.values())
         as_a_wave = math.log(chance) + gross[field].log_ratio + fitted
         twins[frozenset([field])] = max(as_a_wave, scores[frozenset([field])])
+
+    # The links of others can shift the blame, but a name must not rest on them.
+    _, by_its_own = _shares(scores)
+    for each in linear.all.keys() & causes:
+        of_all = priors[each] + passed[each] + linear.all[each] + float(saturated.as_outliers.sum())
+        scores[frozenset([each])] = max(scores[frozenset([each])], of_all)
 
     by_cause, by_remedy = _shares(scores)
     _, with_twins = _shares(scores | twins)
     # Nor may it rest on an earlier blame, which may have been a guess.
-    raised = {c: priors[c] - c.log_prior(is_out=False) for c in causes}
+    raised = {c: priors[c] - c.log_prior() for c in causes}
     _, afresh = _shares(
         {each: scores[each] - sum(map(raised.__getitem__, each)) for each in scores}
     )
@@ -116,7 +124,7 @@ def rank(
             c,
             by_cause[c],
             by_remedy[c.remedy],
-            min(by_remedy[c.remedy], with_twins[c.remedy], afresh[c.remedy]),
+            min(each[c.remedy] for each in (by_remedy, by_its_own, with_twins, afresh)),
             gross[c].onset,
         )
         for c in causes

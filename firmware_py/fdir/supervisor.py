@@ -31,17 +31,19 @@ class Supervisor(Stored):
 
     `hypotheses` are the leaders of the last ranking that found a fault, and `is_news` until told.
     A model that has failed for all the satellites at once names nobody before `doubted_until`.
+    `rival` has when the last remedy was taken, and the probability then of a tide.
     """
 
     is_own: bool
     hypotheses: tuple[Hypothesis, ...]
     is_news: bool
     doubted_until: float
+    rival: tuple[float, float]
 
     def __init__(self, navigator: Navigator, journal: Journal) -> None:
         self.navigator, self._journal = navigator, journal
         self.is_own, self.hypotheses, self.is_news = False, (), False
-        self.doubted_until = -math.inf
+        self.doubted_until, self.rival = -math.inf, (-math.inf, 0.0)
 
     @property
     def is_halted(self) -> bool:
@@ -107,10 +109,12 @@ class Supervisor(Stored):
         tests_fail = bool(gate.leaning) or not monitored.is_consistent(CALM if is_alarmed else 1.0)
         if not (has_failed or tests_fail or is_alarmed):
             return
-        known = [Cause(SATELLITE, (each,)) for each in navigator.roster.relapses]
+        lately = {Cause(SATELLITE, (each,)): 1.0 for each in navigator.roster.relapses}
+        if now < self.rival[0] + rules.lookback:
+            lately[Cause(FIELD)] = self.rival[1]
         if now < self.doubted_until and not monitored.track.process_noise:
-            known.append(Cause(FIELD))  # The window may begin within the faint end of its change.
-        isolation = Isolation(monitored, gate, known)
+            lately[Cause(FIELD)] = 1.0  # The window may begin within the faint end of its change.
+        isolation = Isolation(monitored, gate, lately)
         if isolation.is_no_fault and tests_fail:
             self._forgive(monitored)
         if not (isolation.is_fault or (tests_fail and not isolation.is_no_fault)):
@@ -135,6 +139,7 @@ class Supervisor(Stored):
         for each in self.hypotheses:
             told = advice.of_hypothesis(each, self._journal.clock, navigator.rules)
             self._journal.note("warning", "hypothesis", told)
+        self.rival = navigator.now, isolation.chance_of_a_tide if cause.satellites else 0.0
         # A fault is at work for a while before it shows, so go as far back again.
         onset = navigator.now - age - max(age, navigator.rules.probation)
         if channels := cause.channels:
@@ -166,7 +171,9 @@ class Supervisor(Stored):
         last, now = self.navigator.acquisition.passage, self.navigator.now
         peak = last.peak if last and now < self.doubted_until else 0.0
         since = max(onset, now - self.navigator.rules.refit_interval)
-        return Passage.of(monitored.track.best_model(), since, now, winner.cause == TIDE.kind, peak)
+        return Passage.of(
+            monitored.track.best_model(), since, now, winner.cause == TIDE.kind or peak > 0, peak
+        )
 
     def _doubt_of_the_model(self, monitored: MonitoredFilter) -> str:
         """Why no probability can be trusted enough to name a satellite, if that is so."""

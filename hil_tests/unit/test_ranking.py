@@ -26,7 +26,7 @@ def ranked(fails, satellites=6, periods=3, faint=None, linear=None, known=(), mi
             rows.append((sender, receiver, sent, sent + 0.1, sent + 0.1, seen, 1.0, is_held))
     saturated = Saturated(Innovations(np.array(rows).T), {}, PERIOD, GATE)
     linear = Linear(linear or {}, more.pop("absorbed", {}))
-    return rank(saturated, faint or {}, linear, known, faults_at_once=2, **more)
+    return rank(saturated, faint or {}, linear, dict.fromkeys(known, 1.0), faults_at_once=2, **more)
 
 
 def nothing(*_):
@@ -88,7 +88,7 @@ def test_a_satellite_that_has_heard_only_two_others_fail_is_likely_but_not_certa
         for a, b in ((4, 2), (5, 2), (4, 2), (5, 2))
     ]
     saturated = Saturated(Innovations(np.array(rows, dtype=float).T), {}, PERIOD, GATE)
-    leader = rank(saturated, {}, Linear({}, {}), faults_at_once=2).causes[0]
+    leader = rank(saturated, {}, Linear({}, {}), {}, faults_at_once=2).causes[0]
     assert leader.cause == Cause(SATELLITE, (2,))
     assert leader.certainty < min(leader.of_remedy, CERTAIN)
 
@@ -135,12 +135,17 @@ def test_a_fault_that_the_fit_has_absorbed_can_be_why_the_links_of_others_fail()
     zero = Cause(SATELLITE, (0,))
     told = {"satellites": 3, "periods": 2, "faint": {zero: 10.0}}
     assert ranked(fails, **told).causes[0].cause != zero
-    assert ranked(fails, **told, absorbed={zero: 10.0}).causes[0].cause == zero
+    leader = ranked(fails, **told, absorbed={zero: 30.0}).causes[0]
+    assert (leader.cause, leader.of_remedy > CERTAIN, leader.certainty < 0.5) == (zero, True, True)
 
 
 def test_among_four_a_wave_could_fail_the_same_links_until_they_miss_by_far():
     def certainty(miss, has_tides):
-        return ranked(of_satellite_2, 4, 6, miss=miss, wave_may_mimic=has_tides).causes[0].certainty
+        return (
+            ranked(of_satellite_2, 4, 6, miss=miss, mimicked=[Cause(FIELD)] * has_tides)
+            .causes[0]
+            .certainty
+        )
 
     assert certainty(10.0, True) < certainty(10.0, False)
     assert certainty(10.0, True) < CERTAIN < certainty(1000.0, True)
