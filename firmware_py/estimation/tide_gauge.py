@@ -20,7 +20,9 @@ from firmware_py.estimation.trial_arc import quick_parameters
 from firmware_py.jobs import Job
 from firmware_py.physics.forces.passing_tide import COMPONENTS
 
-_FEWEST_KNOTS, _MOST_KNOTS, _LINKS_EACH, _ROWS_AT_ONCE = 4, 128, 2.5, 256
+# The knots lie as close as leaves this many links for each coefficient.
+_FEWEST_KNOTS, _MOST_KNOTS, _LINKS_EACH = 4, 128, 2.5
+_ROWS_AT_ONCE = 256
 # The spline's prior would make the links miss by this many times the χ² that they have.
 _GENEROUS = 10.0
 _ROUND_OFF = 1e-12
@@ -59,13 +61,12 @@ def strains_since(
     links, rows = links[is_finite := np.isfinite(rows.value)], rows[is_finite]
     tide, field = (np.arange(world.width)[it] for it in (world.tide_columns, world.field_columns))
     late = links.heard[links.heard >= since]
-    if len(late) < _FEWEST_KNOTS * _LINKS_EACH * len(tide) or late[-1] < max(
-        latest, late[0] + rules.period
-    ):
+    each_knot = _LINKS_EACH * len(tide)
+    if len(late) < _FEWEST_KNOTS * each_knot or late[-1] < max(latest, late[0] + rules.period):
         return None
     newer = late[len(late) // 2 :]  # Of the earliest, only those that were held may be left.
     rate = len(newer) / max(np.ptp(newer), rules.period)
-    count = max(rate * (late[-1] - since) / (_LINKS_EACH * len(tide)), _FEWEST_KNOTS)
+    count = max(rate * (late[-1] - since) / each_knot, _FEWEST_KNOTS)
     heard, spacing = np.linspace(since, late[-1], min(round(count), _MOST_KNOTS) + 1, retstep=True)
     knots, fits = heard[:-1] - heard[-1] + rows.times[RECEIVED].max(), []
     for columns in (tide, tide[:0], *field[:, None]):

@@ -35,9 +35,7 @@ class Isolation:
         self._passed = glr.of_passed(monitored, counted)
         self._all, absorbed = glr.with_held(monitored, counted, gate.held, gate.failed)
         faint = {c: float(np.logaddexp(0.0, m.log_ratio)) for c, m in self._passed.items()}
-        linear = Linear(
-            *({c: it.log_ratio for c, it in by.items()} for by in (self._all, absorbed))
-        )
+        linear = Linear(*({c: by[c].log_ratio for c in by} for by in (self._all, absorbed)))
         for cause in {each for channel in gate.leaning for each in of_link(*channel)}:
             if cause.kind in (CHANNEL, PAIR):
                 ratio = float(glr.log_ratio(gate.channels.statistic(cause.channels), 1))

@@ -38,7 +38,7 @@ class Passage(NamedTuple):
     def of(
         cls, model: Model, since: float, lost: float, is_likeliest: bool, earlier: float
     ) -> "Passage":
-        """A satellite that was left out since it began may have been blamed for it."""
+        """A satellite that was left out since it began, or as long before, may be its victim."""
         last = set(model.last_arcs.values())
         arcs = [
             replace(arc, until=math.inf) if index in last and arc.until > 2 * since - lost else arc

@@ -216,7 +216,8 @@ def _name(parameter: Parameter) -> str:
 
 
 def _watching(scenario: Scenario) -> str:
-    return f"with a noise of {scenario.noise:g} and a signal every {scenario.period:g}"
+    unit = " s" * scenario.in_si
+    return f"with a noise of {scenario.noise:g}{unit} and a signal every {scenario.period:g}{unit}"
 
 
 def _duration(units: Units, time: float) -> str:

@@ -118,6 +118,7 @@ def test_a_world_of_the_real_earth_has_its_released_members():
     world = World(replace(load(SECOND / "seven/scenario.toml"), duration=90.0), 0)
     happenings = list(world.timeline())
     emission = next(each for each in happenings if isinstance(each, Emission))
+    assert tuple(emission) == (emission.time, emission.satellite, emission.clock, emission.partner)
     assert emission.partner in set(world.configs()) - {emission.satellite}
     sampling = next(each for each in happenings if isinstance(each, Sampling))
     assert (sampling.user, type(sampling.sample)) == (USER, Sample)

@@ -18,7 +18,8 @@ from groundless_sim.campaign.draw import draw_scenario, draw_text, trial_of
 from groundless_sim.campaign.faults import ONE_FAULT
 from groundless_sim.campaign.regimes import WORLDS, Design
 from groundless_sim.campaign.score import CELLS_PER_DECADE, Score, fly_seed, measure
-from groundless_sim.campaign.tally import upper_limit
+from groundless_sim.campaign.table import summary_text
+from groundless_sim.campaign.tally import Tally, upper_limit
 from groundless_sim.cli.main import groundless
 from groundless_sim.formats.scenario_faults import Fault
 from groundless_sim.record.record import NOBODY, Answer, Plan
@@ -95,6 +96,19 @@ def test_the_service_of_healthy_satellites_is_told_from_that_of_the_faulty_one()
     assert (result.healthy_availability, result.unserved) == (7 / 8, False)
     assert measured("aaaa", "a...").unserved
     assert measured("..?.", faults=[Fault("field", 15)]).healthy_availability is None
+
+
+def test_the_summary_counts_how_the_waves_that_caused_a_halt_went():
+    good = Score(0, "wave", "tilted", 60.0, resume=30.0, frames=1, strain_ratio=0.8)
+    poor = replace(good, seed=1, resume=31.0, frames=2, strain_ratio=1.3)
+    stuck, unfelt = (
+        replace(good, seed=2, resume=None, stuck=True),
+        replace(good, seed=3, resume=None),
+    )
+    assert (
+        "Of 3 waves that caused a halt, 2 left one frame, 1 had all serving within 30 minutes of "
+        "the end, and 2 had the peak strain reported to 25%."
+    ) in summary_text(Tally([good, poor, stuck, unfelt]).summary())
 
 
 def test_a_crash_is_scored_and_not_raised(monkeypatch):
