@@ -94,7 +94,7 @@ class Frame(Stored):
         return None if fix is None or survey.doubt(fix.datum, at.doubts) else fix
 
     def liars(self, at: Situation) -> list[int]:
-        """Those that keep operating in a datum that is false, or that leaps from its own."""
+        """Those that keep operating in a datum that is false, or of another frame."""
         own, survey = self.datum, self.survey_of(at.monitored)
         if not (own and at.cross_checks and self._following.is_settled(own)):
             return []
@@ -102,7 +102,8 @@ class Frame(Stored):
         is_outvoted = any(each.frame == own.frame for each in self._following.shared())
 
         def is_false(datum: Datum) -> bool:
-            is_astray = is_outvoted and _leaps(own, datum)
+            # It may be this satellite that has missed some serials.
+            is_astray = is_outvoted and (datum.frame != own.frame or datum.serial > _HIGHEST_SERIAL)
             return datum != own and (datum in self._refused or is_astray or survey.belies(datum))
 
         return self._following.liars(is_false, 2 * at.turn)

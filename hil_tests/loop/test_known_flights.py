@@ -111,3 +111,8 @@ def test_a_push_that_the_first_fit_absorbed_names_neither_of_the_others():
 def test_a_false_datum_is_not_taken_across_a_gap_in_the_serials():
     record, _ = flown("false-datum-across-a-gap", 3, duration=10100)
     assert set(record.datums["anchor"]) == {0}
+
+
+def test_an_issuer_whose_datums_the_others_have_missed_is_no_liar():
+    record, _ = flown("issuer-far-ahead", 3, duration=10900)
+    assert details(record, "liar") == ["satellite 14 relays a false datum"]
