@@ -241,14 +241,14 @@ def _pushes(world: World, limits: Limits) -> list[_Driver]:
 def _clocks_and_field(model: Model, limits: Limits) -> list[_Driver]:
     world = model.world
     powers = model.metric.powers if world.body.has_field_terms else (MASS_POWER,)
-    return [
+    drivers = [
         _Driver(Threat("clock", (), 0), 0, BY_CLOCK_STEP, limits.clock_step),
         _Driver(Threat("clock", (), 1), 0, BY_CLOCK_RATE, limits.clock_rate),
-        *(
-            _Driver(Threat("field", (), n), 0, world.column("field", n), limit, is_shared=True)
-            for n, limit in ((n, limits.field / model.radius**n) for n in powers)
-        ),
     ]
+    for power in powers:
+        column, limit = world.column("field", power), limits.field / model.radius**power
+        drivers.append(_Driver(Threat("field", (), power), 0, column, limit, is_shared=True))
+    return drivers
 
 
 def _tide(world: World, limits: Limits) -> list[_Driver]:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from groundless_sim.formats.guess_text import GUESS_TEXT
 from groundless_sim.formats.scenario_truth import MAX_ORBIT_FILES
 from groundless_sim.orbit_files.almanacs import AlmanacEntry
 from groundless_sim.orbit_files.antex import Antenna, offsets_at, read_antex
@@ -24,7 +25,7 @@ _COMMENT_WIDTH = 98
 # A file this few folders above the scenario is likely to be moved with it.
 _MOST_FOLDERS_UP = 2
 
-_SETTINGS = """\
+_SETTINGS = f"""\
 [links]
 period = 30
 noise = 1e-10
@@ -35,13 +36,7 @@ delay = 1e-9   # the σ of each receiver's constant, unknown delay
 noise = 1e-12
 floor = 5e-14
 
-# The σ of the first guess that all satellites are given.
-[guess]
-position = 1.0
-velocity = 1e-4
-clock = 3e-9
-clock_rate = 1e-13
-
+{GUESS_TEXT}
 # On WGS 84, with the height in metres.
 [user]
 latitude_deg = 48.0

@@ -5,6 +5,7 @@ from decimal import Decimal
 
 import numpy as np
 
+from groundless_sim.formats.guess_text import GUESS_TEXT
 from groundless_sim.formats.scenario import scenario_from
 from groundless_sim.formats.scenario_walker import read_layer
 from groundless_sim.formats.walker import EARTH_RADIUS, Layer
@@ -64,13 +65,7 @@ field_of_view_deg = 180      # how far from the nadir a radio can point
 noise = 1e-12
 floor = 5e-14
 
-# The σ of the first guess that all satellites are given.
-[guess]
-position = 1.0
-velocity = 1e-4
-clock = 3e-9
-clock_rate = 1e-13
-
+{guess}
 [user]
 latitude_deg = {latitude:.0f}
 longitude_deg = 11
@@ -91,14 +86,18 @@ def scenario_from_walker(
             table_text("[[walker]]", table) + (_LOW_LAYER if layer.radius < LOW_ORBIT else _LAYER)
             for table, layer in zip(tables, layers, strict=True)
         )
-        scenario_from(parse_toml(_TEXT.format(layers=texts, relays="", latitude=0), ""))
+        scenario_from(
+            parse_toml(_TEXT.format(guess=GUESS_TEXT, layers=texts, relays="", latitude=0), "")
+        )
     except InputError as error:
         option = "--altitude-km" if error.place == "altitude_km" else "--walker"
         raise InputError(option, None, error.cause) from None
     paths = np.concatenate([layer.path(_SIGHT_TIMES) for layer in layers], axis=1)
     fewest = _fewest_in_sight(paths)
     relays = _RELAYS if _CUT_OFF <= fewest < _PLENTY else ""
-    text = _TEXT.format(layers=texts, relays=relays, latitude=(latitude := _latitude(layers)))
+    text = _TEXT.format(
+        guess=GUESS_TEXT, layers=texts, relays=relays, latitude=(latitude := _latitude(layers))
+    )
     return text, list(_notes(paths, fewest, latitude))
 
 
