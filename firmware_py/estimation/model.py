@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_py.arrays import Floats, Indices, Mask, lowest
+from firmware_py.by_id import ById
 from firmware_py.estimation.links import RECEIVED, SENT, Links, split
 from firmware_py.estimation.parameters import Axes, natural_unit
 from firmware_py.physics.layout import (
@@ -26,7 +27,6 @@ from firmware_py.physics.spacetime.metric import Metric
 from firmware_py.physics.vectors import crossing
 from firmware_py.physics.world import World
 from protocol.readings import Reading, to_seconds
-from protocol.wire.messages import MAX_ID
 
 # Up to this many events for each arc, it is quicker to evaluate them one by one.
 _FEW_EVENTS = 8
@@ -323,12 +323,10 @@ class Model:
         )
 
     @cached_property
-    def _present(self) -> tuple[float, Indices]:
+    def _present(self) -> tuple[float, ById]:
         """The uptime since which no arc has begun or ended, and the open arc of every id."""
-        flying = np.full(MAX_ID + 1, -1)
-        flying[list(self.flying)] = list(self.flying.values())
         changes = (arc.since if arc.is_open else arc.until for arc in self.arcs)
-        return max(changes, default=-math.inf), flying
+        return max(changes, default=-math.inf), ById(self.flying, -1)
 
     @cached_property
     def _spans(self) -> Floats:

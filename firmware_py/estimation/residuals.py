@@ -133,8 +133,9 @@ def _toward(model: Model, ids: Indices, times: Floats, states: Floats) -> Floats
 
 def _noise_shares(fleet: Fleet, receivers: Indices, ends: Ends) -> tuple[Floats, Mask]:
     """Each link's σ over the usual receiver's least, and whether its receiver has it in view."""
-    cosines = np.vecdot(ends.toward[RECEIVED], fleet.antenna_axes[receivers])
-    angles, kinds = np.degrees(np.arccos(np.clip(cosines, -1, 1))), fleet.receiver_kinds[receivers]
+    cosines = np.vecdot(ends.toward[RECEIVED], fleet.antenna_axes.take(receivers))
+    angles = np.degrees(np.arccos(np.clip(cosines, -1, 1)))
+    kinds = fleet.receiver_kinds.take(receivers)
     sigmas, in_view = np.empty(len(receivers)), np.empty(len(receivers), dtype=bool)
     for kind in np.unique(kinds).tolist():
         noise, rows = fleet.noises[kind]

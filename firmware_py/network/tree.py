@@ -11,7 +11,7 @@ from statistics import median_high
 
 from firmware_py.stored import Stored
 from protocol.readings import Reading, to_seconds
-from protocol.wire.messages import MAX_LINKS, MAX_SATELLITES, Link
+from protocol.wire.messages import MAX_FITTED, MAX_LINKS, Link
 
 _SENT = attrgetter("sent")
 _REMEMBERED = 64
@@ -220,13 +220,13 @@ class Tree(Stored):
 
     def _believes(self, satellite: int, link: Link, now: float) -> bool:
         if satellite not in self._heard:
-            if not self._is_open or len(self._heard) >= MAX_SATELLITES:
+            if not self._is_open or len(self._heard) >= MAX_FITTED:
                 seen = self._strangers.setdefault(satellite, set())
                 if len(seen) < _STRANGER_LINKS:
                     seen.add(link)
                     return False
                 del self._strangers[satellite]
-            if len(self._heard) >= MAX_SATELLITES and not self._make_room(now):
+            if len(self._heard) >= MAX_FITTED and not self._make_room(now):
                 return False
         self._heard[satellite] = now
         return True

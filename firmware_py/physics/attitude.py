@@ -13,6 +13,7 @@ _TINY = 1e-300
 def body_axes(world: World, ids: Indices, t: Floats, position: Floats, velocity: Floats) -> Floats:
     """For each of some events, rows x, y and z. Times count from the world's epoch."""
     z = -unit(position)
-    y = cross(z, np.where(world.fleet.faces_ahead[ids, None], velocity, world.body.sun(t)))
+    faces_ahead = world.fleet.faces_ahead.take(ids)[..., None]
+    y = cross(z, np.where(faces_ahead, velocity, world.body.sun(t)))
     y /= length(y) + _TINY
     return np.stack([cross(y, z), y, z], axis=-2)

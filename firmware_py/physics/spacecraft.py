@@ -1,16 +1,16 @@
 """What is told of each satellite beside its orbit: its radio, its clock and its build."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import chain
 
-import numpy as np
+from numpy.typing import ArrayLike
 
-from firmware_py.arrays import Floats
+from firmware_py.by_id import ById
 from protocol.files.config import Config
 from protocol.files.constellation import FLIGHT, StateVector, apsides_of
 from protocol.files.settings import RADIO_KEYS, ClockSettings, LinkSettings
-from protocol.wire.messages import MAX_ID
 
 # In seconds and in metres: the largest faults of a radio that are allowed for where none can show.
 _MAX_DELAY_STEP, _MAX_ANTENNA_SHIFT = 1e-6, 2.0
@@ -51,6 +51,11 @@ class Spacecraft:
         )
 
     @property
+    def noise(self) -> tuple[float, tuple[tuple[float, float], ...]]:
+        """Its receiver's σ, and the rows of that by angle."""
+        return self.links.noise, self.links.noise_by_angle
+
+    @property
     def has_radio_errors(self) -> bool:
         """Whether any are told beyond white noise and a constant delay in receiving."""
         return any(getattr(self.links, key) for key in RADIO_KEYS)
@@ -81,13 +86,12 @@ class Fleet:
         self.usual, self._listed = usual, listed
         self.kinds = list(dict.fromkeys([usual, *listed.values()]))
         self.has_real_radios = any(each.has_real_radio for each in self.kinds)
-        every = [self[each] for each in range(MAX_ID + 1)]
-        self.faces_ahead = np.array([each.faces_ahead for each in every])
-        self.antenna_axes: Floats = np.array([each.antenna_axis for each in every])
-        noises = [(each.links.noise, each.links.noise_by_angle) for each in (usual, *every)]
-        self.noises = list(dict.fromkeys(noises))
+        self.faces_ahead = self._by_id(lambda craft: craft.faces_ahead)
+        self.antenna_axes = self._by_id(lambda craft: craft.antenna_axis)
+        crafts = (usual, *(listed[each] for each in sorted(listed)))
+        self.noises = list(dict.fromkeys(craft.noise for craft in crafts))
         """The σ of each kind of receiver, and its rows by angle. The first is the usual one."""
-        self.receiver_kinds = np.array([self.noises.index(each) for each in noises[1:]])
+        self.receiver_kinds = self._by_id(lambda craft: self.noises.index(craft.noise))
         self.has_unlike_receivers = self.noises != [(usual.links.noise, ())]
         """Whether the noise depends on the receiver, or on a signal's direction."""
 
@@ -98,6 +102,9 @@ class Fleet:
 
     def __getitem__(self, satellite: int) -> Spacecraft:
         return self._listed.get(satellite, self.usual)
+
+    def _by_id(self, value: Callable[[Spacecraft], ArrayLike]) -> ById:
+        return ById({who: value(craft) for who, craft in self._listed.items()}, value(self.usual))
 
 
 IDEAL_FLEET = Fleet(Spacecraft(LinkSettings(noise=0.0), ClockSettings()), {})

@@ -4,11 +4,10 @@ import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from decimal import Decimal
+from itertools import count, islice
 from typing import Any
 
-import numpy as np
-
-from groundless_sim.formats.walker import EARTH_RADIUS, Layer, Pattern, closest_approaches
+from groundless_sim.formats.walker import EARTH_RADIUS, Layer, Pattern, closest_approach
 from protocol.files.constellation import (
     HIGHEST_EARTH_RADIUS,
     LOW_ORBIT,
@@ -25,6 +24,7 @@ _SHARED_KEYS = tuple(key for key in STATE_KEYS if key not in ("name", "position"
 _LOWEST_KM, _HIGHEST_KM = 300, int(HIGHEST_EARTH_RADIUS - EARTH_RADIUS) // 1000
 # In metres. The pattern's own circles are no truer than this.
 _COLLISION = 1000.0
+_MOST_SUGGESTED = 6
 # Clocks are never synchronised, so each is given an offset and a rate within these.
 _CLOCK, _CLOCK_RATE = 5e-4, 5e-12
 
@@ -83,24 +83,30 @@ def read_layer(section: Section) -> Layer:
 
 
 def _free_names(letter: str, satellites: Sequence[Section]) -> Iterator[str]:
-    taken = [each.values.get("name") for each in satellites]
-    return (name for number in range(1, 100) if (name := f"{letter}{number:02d}") not in taken)
+    taken = {str(each.values.get("name")) for each in satellites}
+    return (name for number in count(1) if (name := f"{letter}{number:02d}") not in taken)
 
 
 def _why_they_collide(layer: Layer, earlier: Sequence[Layer]) -> str | None:
-    if _collide([layer]):
+    if _collides_within(layer):
         pattern = layer.pattern
         others = (replace(pattern, phasing=each) for each in range(pattern.planes))
-        safe = [
-            str(each.phasing) for each in others if not _collide([replace(layer, pattern=each)])
-        ]
+        apart = (each for each in others if not _collides_within(replace(layer, pattern=each)))
+        safe = [str(each.phasing) for each in islice(apart, _MOST_SUGGESTED)]
         remedy = f"a phasing of {' or '.join(safe)}" if safe else "another number of planes"
         return f"its satellites collide where their orbits meet: {remedy} would keep them apart"
     for number, other in enumerate(earlier, 1):
-        if abs(other.radius - layer.radius) < _COLLISION and _collide([other, layer]):
+        if abs(other.radius - layer.radius) < _COLLISION and _collide(other, layer):
             return f"its satellites collide with those of layer {number}: change its altitude"
     return None
 
 
-def _collide(layers: Sequence[Layer]) -> bool:
-    return bool(np.min(closest_approaches(layers)) < _COLLISION)
+def _collides_within(layer: Layer) -> bool:
+    """Each pair of a pattern is placed as its first satellite and some other are."""
+    circles = layer.circles()
+    return closest_approach(circles[0], circles[1:]) < _COLLISION
+
+
+def _collide(one: Layer, other: Layer) -> bool:
+    others = other.circles()
+    return any(closest_approach(circle, others) < _COLLISION for circle in one.circles())

@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -102,11 +101,12 @@ class Layer:
         return np.full_like(angle, math.radians(pattern.inclination_deg)), node, angle
 
 
-def closest_approaches(layers: Sequence[Layer]) -> _Array:
-    """By pair, for layers at one height. The line between two sweeps an ellipse: its minor axis."""
-    circles = np.concatenate([layer.circles() for layer in layers])
-    least = np.linalg.svd(circles[:, None] - circles, compute_uv=False)[..., -1]
-    return np.where(np.eye(len(circles)), math.inf, least)
+def closest_approach(circle: _Array, others: _Array) -> float:
+    """For circles at one height. The line between two sweeps an ellipse: this is its minor axis."""
+    first, second = np.moveaxis(others - circle, -1, 0)
+    a, b, across = np.vecdot(first, first), np.vecdot(second, second), np.vecdot(first, second)
+    squares = (a + b) / 2 - np.hypot((a - b) / 2, across)
+    return math.sqrt(max(squares.min(initial=math.inf), 0))
 
 
 def _axes(tilt: _Array, node: _Array, angle: _Array) -> tuple[_Array, _Array]:

@@ -96,22 +96,22 @@ _ANSWER = [
 COLUMNS: dict[str, list[tuple[str, str]]] = {
     "broadcasts": _ANSWER,
     "fixes": _ANSWER,
-    "residuals": [("time", "f8"), ("sender", "u1"), ("receiver", "u1"), ("sigmas", "f4")],
+    "residuals": [("time", "f8"), ("sender", "u2"), ("receiver", "u2"), ("sigmas", "f4")],
     # How far each datum has moved against the truth: since its frame began, and from its parent.
     "datums": [
-        ("time", "f8"), ("frame", "u8"), ("anchor", "u1"), ("drift_t", "f8"), ("drift_theta", "f8"),
+        ("time", "f8"), ("frame", "u8"), ("anchor", "u2"), ("drift_t", "f8"), ("drift_theta", "f8"),
         ("jump_t", "f8"), ("jump_theta", "f8"), ("slip_t", "f8"), ("slip_theta", "f8"),
     ],
     # What the bound of each position was made of, as its satellite's telemetry said.
     # `silence` is the time since a signal had last reached that satellite.
     "terms": [
-        ("time", "f8"), ("satellite", "u1"), ("worst_fault", "U20"), ("silence", "f8"),
+        ("time", "f8"), ("satellite", "u2"), ("worst_fault", "U20"), ("silence", "f8"),
         *((name, "f8") for name in BOUND_TERMS),
     ],
     # Of a large constellation: how many signals each had straight from each other, and how old
     # the newest link of that other's was, among those that it held at its ticks.
     "news": [
-        ("receiver", "u1"), ("sender", "u1"), ("signals", "u4"), ("mean_age", "f8"),
+        ("receiver", "u2"), ("sender", "u2"), ("signals", "u4"), ("mean_age", "f8"),
         ("greatest_age", "f8"),
     ],
     # The true paths, sampled evenly. A user's id stands under "satellite".

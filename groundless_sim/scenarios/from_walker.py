@@ -1,5 +1,6 @@
 """Writes a scenario of Walker patterns."""
 
+import math
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 
@@ -19,6 +20,7 @@ from protocol.files.toml_text import table_text
 _REMEDY = "more satellites or a greater height"
 _FOR_A_CHECKED_FIX = 5
 _SIGHT_TIMES = np.linspace(0, 86400, 500)
+_MOST_SAMPLED = 64  # A layer's satellites all see much the same.
 # Of the others that a low satellite has in sight, on average. With under the first, it is often cut
 # off. With under the last, a link seldom finds two witnesses, unless rumours of it are passed on.
 _CUT_OFF, _FEW, _PLENTY = 2, 7, 12
@@ -105,13 +107,18 @@ def _fewest_in_sight(paths: Array) -> float:
     """Of any low satellite, on average. `paths` are by time, satellite and coordinate."""
     radii = np.linalg.norm(paths, axis=-1)
     directions = paths / radii[..., None]
-    apart = np.arccos(np.clip(directions @ directions.transpose(0, 2, 1), -1, 1))
     horizons = np.arccos((1 + CLEARANCE) * EARTH_RADIUS / radii)
-    in_sight = (apart < horizons[:, :, None] + horizons[:, None, :]).sum(axis=-1) - 1
+
+    def others_in_sight(who: int) -> float:
+        apart = np.arccos(np.clip(np.vecdot(directions, directions[:, [who]]), -1, 1))
+        return float((apart < horizons + horizons[:, [who]]).sum(axis=-1).mean()) - 1
+
+    sample = np.arange(0, paths.shape[1], math.ceil(paths.shape[1] / _MOST_SAMPLED))
+    in_sight = np.array([others_in_sight(who) for who in sample])
     if not in_sight.any():
         cause = f"the Earth always hides its satellites from each other: it needs {_REMEDY}"
         raise InputError("--walker", None, cause)
-    return float(in_sight.mean(axis=0)[radii[0] < LOW_ORBIT].min(initial=np.inf))
+    return float(in_sight[radii[0, sample] < LOW_ORBIT].min(initial=np.inf))
 
 
 def _notes(paths: Array, fewest: float, latitude: float) -> Iterator[str]:

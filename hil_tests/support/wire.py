@@ -165,7 +165,7 @@ NONSENSE = {
     "too many seconds": altered(HALT, clock=[2**63, 0]),
     "an id as text": altered(HALT, sender="1"),
     "an id as a boolean": altered(HALT, sender=True),
-    "an id out of range": altered(HALT, suspect=256),
+    "an id out of range": altered(HALT, suspect=65536),
     "endless text": altered(HALT, detail="x" * 201),
     "a missing field": frame_of({"type": "tick"}),
     "no type": frame_of({"clock": [0, 0]}),

@@ -101,7 +101,7 @@ def test_a_written_log_reads_back(tmp_path):
         ("1,,0,3", "line 4, sent: is empty"),
         ("#REF!,2,0,3", "line 4, sender: '#REF!' is not a number"),
         ("1.5,2,0,3", "line 4, sender: '1.5' is not a whole number"),
-        ("1,2,256,3", "line 4, receiver: a satellite's id must be from 0 to 255"),
+        ("1,2,65536,3", "line 4, receiver: a satellite's id must be from 0 to 65535"),
         ("1,2,1,3", "line 4: satellite 1 is both sender and receiver"),
         ("1,2,0,1e15", "line 4, received: is past the limit of 1e+15"),
         ("1,1e-999999999,0,3", "line 4, sent: is past the limits"),

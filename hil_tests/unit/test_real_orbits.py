@@ -322,7 +322,6 @@ def test_tles_give_starting_orbits_and_can_be_chosen_by_catalogue_number():
         ("day.sp3 next-week.sp3", "give days that follow each other"),
         ("day.sp3 made-up.tle", "files of one kind"),
         ("short.sp3", "spans only 10 min"),
-        ("crowd.sp3", "68 satellites .* past the limit of 64"),
         ("low.sp3", "E01 is left out: its perigee is at a height of 199 km.* re-enter"),
         ("low.sp3 --satellite E01,E09,E17", "E01: its perigee is at a height of 199 km.* re-enter"),
         ("far.sp3", "E01 is left out: it goes 3[0-9]{5} km.* near the Moon"),
@@ -345,7 +344,6 @@ def test_what_cannot_make_a_constellation_gets_one_line_that_says_why(arguments,
     write_sp3(Path("far.sp3"), records * 11)
     write_sp3(Path("lone.sp3"), records[:1], first=7 * 288, names=["L01"])
     write_sp3(Path("still.sp3"), records[:, [0] * 24])
-    write_sp3(Path("crowd.sp3"), records.repeat(17, 0), names=[f"C{n:02}" for n in range(1, 69)])
     Path("made-up.tle").write_bytes((DATA / "made-up.tle").read_bytes())
     Path("empty.sp3").touch()
     result = init(*arguments.split())

@@ -104,7 +104,7 @@ def test_the_command_counts_a_replay(tmp_path):
     [
         "",
         64 * "a",
-        f"256 {64 * 'a'}",
+        f"65536 {64 * 'a'}",
         f"1 {63 * 'a'}",
         f"1 {64 * 'a'}\n1 {64 * 'b'}",
         f"1 {64 * 'a'}\n2 {64 * 'a'}",

@@ -145,7 +145,7 @@ def test_the_lowest_perigee_is_found_from_anywhere_on_the_orbit(apogee, anomaly)
         (REAL, "2024", "1024", "field.epoch: must be between 1980-01-06 and 2100-01-01"),
         (REAL, "-0.25", "-250", "field.pole_x_arcsec: must be at least -2"),
         (REAL, '"E02"', '"E01"', "satellite[1].name: another satellite already has the name E01"),
-        (REAL, '"E02"', '"Galileo 2"', "satellite[1].name: must be a capital and two digits"),
+        (REAL, '"E02"', '"Galileo 2"', "[1].name: must be a capital and two to four digits"),
         (REAL, "[-3670, 0, 0]", "[-3670, 0]", "satellite[1].velocity: must be three numbers"),
         (REAL, "[-3670, 0, 0]", "[nan, 0, 0]", "satellite[1].velocity: must be a finite number"),
         (REAL, "-3670", "-5200", "satellite[1]: E02: the orbit is unbound"),

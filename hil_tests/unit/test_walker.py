@@ -89,8 +89,8 @@ def test_a_bad_key_of_a_layers_satellites_names_that_layer():
         ([("56:24/3/3", "23222")], "phasing must be under the number of planes"),
         ([("181:24/3/1", "23222")], "from 0 to 180"),
         ([("56:2/1/0", "23222")], "at least 3 satellites"),
-        ([("86.4:66/6/2:star", "780")], "66 satellites are past the limit of 64"),
-        ([("56:36/3/1", "23222"), ("56:36/3/1", "900")], "72 satellites are past the limit"),
+        ([("86.4:2004/6/2:star", "780")], "2004 satellites are past the limit of 2000"),
+        ([("56:36/3/1", "23222"), ("56:1965/3/1", "900")], "2001 satellites are past the limit"),
         ([("56:24/3/1", "299")], "--altitude-km: must be at least 300"),
         ([("56:24/3/1", "3e5")], "--altitude-km: must be at most"),
         ([("56:24/3/1", "nan")], "--altitude-km"),
@@ -104,6 +104,12 @@ def test_a_pattern_that_cannot_fly_is_refused_with_the_cause(layers, said):
     result = init(*layers)
     assert (result.exit_code, result.stdout) == (2, "")
     assert said in result.stderr
+
+
+def test_a_thousand_satellites_each_have_a_name_of_their_own():
+    names = read(init(("70:1000/25/1", "1100")).stdout).names
+    assert len(set(names.values())) == 1000
+    assert [names[who] for who in (0, 98, 99, 999)] == ["L01", "L99", "L100", "L1000"]
 
 
 def test_init_warns_of_a_pattern_that_will_serve_badly():

@@ -31,9 +31,9 @@ from protocol.readings import MAX_SECONDS, PER_SECOND, to_reading
 from protocol.wire.codec import Decoder, encode, to_body
 from protocol.wire.describe import describe_frame
 from protocol.wire.messages import (
+    MAX_FITTED,
     MAX_LINKS,
     MAX_MARKS,
-    MAX_SATELLITES,
     Arrival,
     Link,
     Mark,
@@ -108,7 +108,7 @@ def test_the_largest_signal_fits_inside_an_arrival_even_if_its_bytes_need_escapi
     reading = 0x7E7E7E7E7E7E * PER_SECOND + 0x067E7E7E7E7E7E7E
     links, heard = (
         (Link(126, reading, 125, reading),) * MAX_LINKS,
-        ((126, reading),) * MAX_SATELLITES,
+        ((126, reading),) * MAX_FITTED,
     )
     datum = replace(DATUM, marks=(Mark(126, reading, reading, 0.1, 0.2, 0.3),) * MAX_MARKS)
     signal = Signal(255, reading, links, datum, True, heard)

@@ -183,7 +183,7 @@ def test_a_seal_covers_the_version():
         {"marks": [MARK]},
         {"marks": [MARK] * 5},
         {"marks": [MARK, MARK[:-1]]},
-        {"marks": [MARK, [256, *MARK[1:]]]},
+        {"marks": [MARK, [65536, *MARK[1:]]]},
         {"marks": [MARK, [*MARK[:-1], math.nan]]},
         {"ties": [ONE]},
         {"ties": [ONE, [-1, 0]]},

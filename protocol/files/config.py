@@ -38,7 +38,7 @@ from protocol.files.text import FilePath
 from protocol.files.toml import Section, read_toml
 from protocol.files.toml_text import table_text
 from protocol.readings import MAX_SECONDS
-from protocol.wire.messages import MAX_ID
+from protocol.wire.messages import MAX_FITTED, MAX_ID
 
 CONFIG_VERSION = 1
 MIN_SATELLITES = 3
@@ -116,6 +116,8 @@ def read_config(path: FilePath) -> Config:
     root.only("version", "id", "field", "links", "fit", "integrity", "satellite", "clocks", "guess")
     field = read_field(root.table("field", required=True), mass_required=False)
     clocks = read_clocks(root, field)
+    if (listed := len(root.tables("satellite"))) > MAX_FITTED:
+        raise root.error("satellite", f"{listed} is past the limit of {MAX_FITTED}")
     guesses: Mapping[int, Elements | StateVector] = (
         read_state_vectors(root) if field.earth else read_satellites(root, field, rough=True)
     )

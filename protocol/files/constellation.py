@@ -33,7 +33,13 @@ from protocol.files.settings import (
 from protocol.files.toml import Section
 from protocol.files.toml_text import table_text
 from protocol.readings import MAX_SECONDS
-from protocol.wire.messages import MAX_ID, MAX_LEAP_SECONDS, MAX_SATELLITES, MAX_TERM_POWER
+from protocol.wire.messages import (
+    MAX_FITTED,
+    MAX_ID,
+    MAX_LEAP_SECONDS,
+    MAX_SATELLITES,
+    MAX_TERM_POWER,
+)
 
 # A rough guess at a circular orbit may have its apsides crossed, by this share of its radius.
 _ROUGH_CROSSING = Decimal("0.005")
@@ -357,8 +363,8 @@ def read_state_vector(section: Section) -> StateVector:
         raise section.error("antenna_axis", "must point somewhere, like [0, 0, 1]")
     if "clock_noise" in section and "noise" in clocks:
         raise section.error("clock_noise", "give either this or clocks.noise, not both")
-    if not re.fullmatch("[A-Z][0-9]{2}", state.name):
-        cause = f"must be a capital and two digits, as in SP3, not {quoted(state.name)}"
+    if not re.fullmatch("[A-Z]([0-9]{2}|[1-9][0-9]{2,3})", state.name):
+        cause = f"must be a capital and two to four digits, like E01, not {quoted(state.name)}"
         raise section.error("name", cause)
     if reason := why_not_earth_orbit(state):
         raise section.error(None, f"{state.name}: {reason}")
@@ -414,13 +420,15 @@ def read_satellites(
 def read_state_vectors(root: Section, *, more_keys: Collection[str] = ()) -> dict[int, StateVector]:
     """Each `[[satellite]]` of the real Earth by its id, in the file's order."""
     satellites: dict[int, StateVector] = {}
+    names: set[str] = set()
     for satellite, section in satellite_sections(root).items():
         if misplaced := [key for key in (*ELEMENT_KEYS, *TILT_KEYS) if key in section]:
             raise section.error(misplaced[0], "round the real Earth, give a position and velocity")
         state = read_state_vector(section.only("id", *STATE_KEYS, *more_keys))
-        if any(state.name == other.name for other in satellites.values()):
+        if state.name in names:
             raise section.error("name", f"another satellite already has the name {state.name}")
         satellites[satellite] = state
+        names.add(state.name)
     return satellites
 
 
@@ -442,6 +450,8 @@ def read_satellite_id(section: Section, key: str, satellites: Collection[int]) -
     satellite = section.integer(key)
     if satellite not in satellites:
         known = ", ".join(map(str, satellites))
+        if len(satellites) > MAX_FITTED:
+            known = f"{len(satellites)}, from {min(satellites)} to {max(satellites)}"
         raise section.error(key, f"no [[satellite]] has the id {satellite}: there are {known}")
     return satellite
 

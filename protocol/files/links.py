@@ -15,7 +15,7 @@ from protocol.files.rounding import RoundingCheck, is_visibly_cut
 from protocol.files.table import Row, read_table
 from protocol.files.text import FilePath
 from protocol.readings import DECIMALS, MAX_SECONDS, Reading, to_reading, to_text
-from protocol.wire.messages import MAX_ID, Link
+from protocol.wire.messages import MAX_ID, MAX_SATELLITES, Link
 
 LOG_HEADER = ",".join(Link._fields) + "\n"
 
@@ -24,7 +24,7 @@ _ROWS_PER_BATCH = 2000
 _MAX_BYTES_IN_MEMORY = 8_000_000
 
 # Nearly every cell is written so, and then needs no decimal arithmetic.
-_PLAIN_IDS = {str(satellite): satellite for satellite in range(MAX_ID + 1)}
+_PLAIN_IDS = {str(satellite): satellite for satellite in range(MAX_SATELLITES)}
 _PLAIN_READING = re.compile(rf"(-?\d{{1,15}})(?:\.(\d{{1,{DECIMALS}}}))?", re.ASCII)
 
 _Parsed = tuple[int, Reading, int, Reading, str]

@@ -23,7 +23,7 @@ _PLAIN_OR_SIGNED = (0, 2)
 
 # Each field's name, kind and default. A kind that is a range holds those integers. One that is a
 # tuple is an array with an item of each kind, and a list is [the items' kind, fewest, most].
-_ID = range(256)
+_ID = range(65536)
 _TIES = ("size", "size")
 _OFFSET = ("real", "real", "real")
 _MARK = (_ID, "fixed", "fixed", "real", "real", "real")

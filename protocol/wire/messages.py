@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from protocol.readings import Reading
 
-MAX_SATELLITES = 64
-MAX_ID = 255
+MAX_SATELLITES = 2000  # In a whole constellation.
+MAX_FITTED = 64  # Those that one satellite fits, hears of, or lists in its configuration.
+MAX_ID = 65535
 MAX_LINKS = 800  # In one signal. Even at their longest, that many fit a packet inside an Arrival.
 MAX_TERM_POWER = 8
 MIN_MARKS, MAX_MARKS = 2, 4

@@ -8,12 +8,12 @@ from protocol.wire.antennas import bounds_of, widened, with_bounds
 from protocol.wire.frames import MAX_CONTENT_BYTES
 from protocol.wire.messages import (
     MAX_BURNS,
+    MAX_FITTED,
     MAX_FORECAST_TERMS,
     MAX_LEAP_SECONDS,
     MAX_MARKS,
     MAX_PARTNERS,
     MAX_RUMOURS,
-    MAX_SATELLITES,
     MAX_TERM_POWER,
     MAX_VIA,
     MIN_MARKS,
@@ -189,7 +189,7 @@ SCHEMA = {
         links=LINKS,
         datum=remembered(_DATUM),
         operating=values.FLAG,
-        heard=values.sequence(values.row(ID, READING), MAX_SATELLITES),
+        heard=values.sequence(values.row(ID, READING), MAX_FITTED),
         burns=values.sequence(_BURN, MAX_BURNS),
         rumours=values.sequence(_RUMOUR, MAX_RUMOURS),
     ),
@@ -199,9 +199,7 @@ SCHEMA = {
         Tick, clock=READING, partner=ID, more_partners=values.counted(ID, 0, MAX_PARTNERS - 1)
     ),
     "arrival": _record(Arrival, clock=READING, payload=values.binary(MAX_CONTENT_BYTES)),
-    "sample": _record(
-        Sample, clock=READING, receptions=values.counted(_RECEPTION, 0, MAX_SATELLITES)
-    ),
+    "sample": _record(Sample, clock=READING, receptions=values.counted(_RECEPTION, 0, MAX_FITTED)),
     "earthrotation": _EARTH_ROTATION,
     "burn": _BURN,
     "probe": _record(Probe, pattern=values.binary(_MAX_PATTERN_BYTES), answered=values.FLAG),
@@ -214,7 +212,7 @@ SCHEMA = {
         links=COUNT,
         counters=values.mapping(NAME, COUNT, _MAX_COUNTERS),
         events=values.sequence(_EVENT, MAX_EVENTS),
-        residuals=values.mapping(ID, REAL, MAX_SATELLITES),
+        residuals=values.mapping(ID, REAL, MAX_FITTED),
         clock_noise=NOT_NEGATIVE,
         estimates=values.mapping(NAME, values.row(REAL, NOT_NEGATIVE), _MAX_COUNTERS),
         hypotheses=values.sequence(_HYPOTHESIS, _MAX_HYPOTHESES),
