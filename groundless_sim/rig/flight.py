@@ -31,6 +31,7 @@ from protocol.wire.signature import Signer
 Watch = Callable[[Recorder], None]
 
 _NO_TURN = Turn(0, over=True)  # What a sample waits for.
+_SPARE_TURNS = 4096
 
 
 def fly(world: World, bench: Bench | None = None, watch: Watch | None = None) -> Record:
@@ -215,4 +216,5 @@ class _Pace:
 
 def _signals_in_flight(scenario: Scenario) -> int:
     """Far more than can be under way at once, even by the long way round or after a hard push."""
-    return len(scenario.satellites) * (64 + math.ceil(10 * scenario.crossing / scenario.period))
+    periods = 4 + math.ceil(10 * scenario.crossing / scenario.period)
+    return _SPARE_TURNS + len(scenario.satellites) * periods

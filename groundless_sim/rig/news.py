@@ -48,11 +48,11 @@ class News:
         self._ages[own] += np.fmax(ages, 0.0)
 
     def rows(self) -> Iterator[tuple[int, int, int, float, float]]:
-        """Those of a record's `news`."""
+        """Those of a record's `news`. Two that never had a signal or any news get none."""
+        ids, met = list(self._places), (self._signals > 0) | (self._ticks > 0)
+        np.fill_diagonal(met, False)
         with np.errstate(invalid="ignore"):
             means = self._ages / self._ticks
-        for receiver, row in self._places.items():
-            for sender, column in self._places.items():
-                if sender != receiver:
-                    at = row, column
-                    yield receiver, sender, int(self._signals[at]), means[at], self._oldest[at]
+        for row, column in np.argwhere(met).tolist():
+            at = row, column
+            yield ids[row], ids[column], int(self._signals[at]), means[at], self._oldest[at]

@@ -1,6 +1,5 @@
 """The worldline of each satellite: from elements, from a state vector, or along a given orbit."""
 
-import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -9,6 +8,7 @@ from functools import partial
 
 import numpy as np
 from scipy.interpolate import CubicSpline
+from scipy.spatial import KDTree
 
 from groundless_sim.formats.scenario import Scenario
 from groundless_sim.formats.scenario_faults import WAVE
@@ -227,8 +227,10 @@ def _check_apart(scenario: Scenario, worldlines: Mapping[int, Worldline]) -> Non
     One may also take over the place of another that has left.
     """
     times = np.array([0.0, scenario.period])
-    places = {who: worldline.at(times).position for who, worldline in worldlines.items()}
-    for (one, here), (other, there) in itertools.combinations(places.items(), 2):
+    ids, places = list(worldlines), [line.at(times).position for line in worldlines.values()]
+    firsts = np.array(places)[..., 0]
+    for i, j in sorted(KDTree(firsts).query_pairs(_SAME_PLACE * norm(firsts.T).max())):
+        one, other, here, there = ids[i], ids[j], places[i], places[j]
         close = (norm(here - there) <= _SAME_PLACE * norm(here)).all()
         if close and _serve_together(scenario, one, other):
             cause = f"flies in the same place as satellite {one}: move one of them along its orbit"

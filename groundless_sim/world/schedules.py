@@ -100,9 +100,10 @@ class ContactPlan:
     def _roles(self, plan: list[list[Pair]]) -> dict[int, tuple[NDArray[np.intp], Array]]:
         """Each one's partners, and its turns. Its first contact says whether it goes second."""
         scenario, listeners = self._scenario, self._scenario.hearing.listeners
+        shape = scenario.most_radios, len(plan)
         roles = {
             who: (
-                np.full((scenario.most_radios, len(plan)), NOBODY),
+                np.full(shape, NOBODY),
                 np.full(len(plan), _LISTENERS_TURN if who in listeners else TURNS[0]),
             )
             for who in scenario.satellites

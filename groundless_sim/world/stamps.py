@@ -45,7 +45,7 @@ class Stamps:
     def errors(self, signals: Passages) -> Array:
         """For the next signals of some links. NaN for one that is not heard."""
         errors, sigmas = self._of_radios(signals)
-        for link, own in _groups(signals.senders, signals.receivers, signals.images):
+        for link, own in alike(signals.senders, signals.receivers, signals.images):
             sender, receiver, _ = link
             times, noise = (
                 signals.departures[own],
@@ -60,11 +60,11 @@ class Stamps:
         """Both ends' delays, and the σ of the noise."""
         count, to_user = len(signals.senders), signals.receivers < 0
         delays, sigmas = np.zeros(count), np.full(count, self._scenario.true_noise)
-        for (who,), own in _groups(signals.senders):
+        for (who,), own in alike(signals.senders):
             radio = self._radios[who]
             end = radio.end(SEND_DELAY, signals.departures[own], signals.targets[:, own])
             delays[own] = np.where(to_user[own] | (end.angle <= radio.view), end.delay, math.nan)
-        for (who,), own in _groups(signals.receivers):
+        for (who,), own in alike(signals.receivers):
             if who in self._radios:
                 radio = self._radios[who]
                 end = radio.end(RECEIVE_DELAY, signals.arrivals[own], signals.sources[:, own])
@@ -115,7 +115,7 @@ class Stamps:
         return errors
 
 
-def _groups(*columns: NDArray[np.intp]) -> Iterator[tuple[tuple[int, ...], NDArray[np.intp]]]:
+def alike(*columns: NDArray[np.intp]) -> Iterator[tuple[tuple[int, ...], NDArray[np.intp]]]:
     """Each combination of the columns' values, and the places that hold it, in order."""
     keys = np.array(columns)
     order = np.lexsort(keys)

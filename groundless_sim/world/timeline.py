@@ -20,7 +20,7 @@ from groundless_sim.world.metric import Array, Metric
 from groundless_sim.world.samples import Sampler, Sampling
 from groundless_sim.world.schedules import EVERYBODY, ContactPlan, Due, FreeRunning
 from groundless_sim.world.signals import cross
-from groundless_sim.world.stamps import Passages, Stamps
+from groundless_sim.world.stamps import Passages, Stamps, alike
 from groundless_sim.world.transceivers import Transceiver
 from groundless_sim.world.worldline import Worldline
 from protocol.readings import PER_SECOND, Reading, to_seconds
@@ -28,8 +28,12 @@ from protocol.readings import PER_SECOND, Reading, to_seconds
 # Enough to pay for numpy's overhead, and few enough to keep memory flat.
 _SIGNALS_PER_CHUNK = 30_000
 _MAX_PERIODS_PER_CHUNK = 1000
+# Each satellite pays that overhead once a chunk, so it needs this many signals in one.
+_SIGNALS_OF_EACH_PER_CHUNK = 240
+_MIN_PERIODS_PER_CHUNK = 20
 _SAMPLES_PER_CHUNK = 2000
 
+_NONE = np.empty(0, np.intp)
 _time = attrgetter("time")
 
 
@@ -90,7 +94,7 @@ class _Ticks(NamedTuple):
     positions: Array
     lags: Array
 
-    def chosen(self, which: NDArray[np.bool_]) -> "_Ticks":
+    def chosen(self, which: NDArray[np.bool_] | NDArray[np.intp]) -> "_Ticks":
         return _Ticks._make(row[..., which] for row in self)
 
 
@@ -132,8 +136,9 @@ class Timeline:
         talkers = len(scenario.talkers)
         hearers = len(worldlines) - (max(talkers - scenario.most_radios, 1) if paired else 1)
         samples = sum(scenario.period / sampler.interval for sampler in samplers)
-        periods = _SIGNALS_PER_CHUNK // (satellites * hearers)
-        self._chunk = scenario.period * min(max(periods, 20), _MAX_PERIODS_PER_CHUNK)
+        periods = max(_SIGNALS_PER_CHUNK // satellites, _SIGNALS_OF_EACH_PER_CHUNK) // hearers
+        periods = min(max(periods, _MIN_PERIODS_PER_CHUNK), _MAX_PERIODS_PER_CHUNK)
+        self._chunk = scenario.period * periods
         if samples:
             self._chunk = min(
                 self._chunk, scenario.period * math.ceil(_SAMPLES_PER_CHUNK / samples)
@@ -198,14 +203,16 @@ class Timeline:
     def _incoming(self, ticks: _Ticks) -> Iterator[tuple[int, _Ticks]]:
         listeners = self._scenario.hearing.listeners
         sent = ticks.chosen(~np.isin(ticks.senders, list(listeners)))
+        count = len(sent.times)
+        aimed = {to: places % count for (to,), places in alike(sent.partners.ravel())}
         for receiver in self._worldlines:
             if receiver < 0:
                 yield receiver, ticks
             elif receiver in listeners:
                 yield receiver, sent
             else:
-                aimed = ((sent.partners == receiver) | (sent.partners == EVERYBODY)).any(axis=0)
-                yield receiver, sent.chosen(aimed & (sent.senders != receiver))
+                own = np.union1d(aimed.get(receiver, _NONE), aimed.get(EVERYBODY, _NONE))
+                yield receiver, sent.chosen(own[sent.senders[own] != receiver])
 
     def _traced(
         self, ticks: _Ticks, receiver: int, image: int, metric: Metric

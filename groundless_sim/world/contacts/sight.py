@@ -20,6 +20,7 @@ TURNS = (0.025, 0.075)
 CLEARANCE = 0.02
 # Seen from afar, a black hole hides a disc of this radius, in α.
 _SHADOW_RADIUS = math.sqrt(27) / 2
+_LESS_THE_HORIZONS = np.array([1, 1, 1, -1, 1])
 
 Slots = NDArray[np.intp]
 Mask = NDArray[np.bool_]
@@ -74,22 +75,29 @@ class Sight:
         return present
 
     def _are_clear(self, ids: Sequence[int], slots: Slots) -> Mask:
-        """By slot and pair. Two see each other if their horizons on the obstacle meet."""
+        """By slot and pair. Two see each other if their horizons on the obstacle meet.
+
+        With h the angle from each to its horizon, the cosine of the angle between the two is then
+        over cos h₁ cos h₂ - sin h₁ sin h₂. Only one slot's floats are held at a time.
+        """
         places = self._places(ids, self._scenario.period * slots.astype(float))
         radii = np.linalg.norm(places, axis=0)
-        directions = (places / radii).T
-        apart = np.arccos(np.clip(directions @ directions.transpose(0, 2, 1), -1, 1))
-        horizons = np.arccos(np.minimum(self._obstacle / radii.T, 1))
-        return np.asarray(
-            apart < np.minimum(horizons[:, :, None] + horizons[:, None, :], self._widest)
-        )
+        cosines = np.minimum(self._obstacle / radii, 1)
+        rows = np.concatenate([places / radii, [cosines, np.sqrt(1 - cosines**2)]]).T
+        clear = np.empty((len(slots), len(ids), len(ids)), np.bool_)
+        for slot, row in enumerate(rows):
+            clear[slot] = row @ (row * _LESS_THE_HORIZONS).T > 0
+            if self._widest < math.pi:
+                clear[slot] &= row[:, :3] @ row[:, :3].T > math.cos(self._widest)
+        return clear
 
     def _can_aim(self, ids: Sequence[int], slots: Slots) -> Mask:
         """By slot, by the one that aims, and by its target."""
         aims = np.ones((len(ids), len(ids), len(slots)), np.bool_)
         for turn in TURNS:
             places = self._places(ids, times := self._scenario.period * (slots + turn))
-            aims &= [self._radios[who].can_aim_at(times, places) for who in ids]
+            for aim, who in zip(aims, ids, strict=True):
+                aim &= self._radios[who].can_aim_at(times, places)
         return aims.transpose(2, 0, 1)
 
     def _places(self, ids: Sequence[int], times: Array) -> Array:
