@@ -81,7 +81,9 @@ class Frame(Stored):
         survey, issuer = self.survey_of(at.monitored), self.issuer
         fix = self._best_fix(survey, event, at, with_forecast)
         doubted = fix.datum if fix and survey.doubt(fix.datum, at.doubts) else None
-        if fix and not doubted:
+        if not at.may_issue:
+            datum = None
+        elif fix and not doubted:
             datum = issuer.renewal(survey, self.used if fix.datum == self.datum else None, at)
         else:
             datum = issuer.restoration(survey, self.used, doubted, at)
@@ -109,7 +111,8 @@ class Frame(Stored):
         return self._following.liars(is_false, 2 * at.turn)
 
     def note_broadcast(self, fix: OwnFix, at: Situation) -> None:
-        self.issuer.note_broadcast(self.survey_of(at.monitored), fix.datum, at)
+        if at.may_issue:
+            self.issuer.note_broadcast(self.survey_of(at.monitored), fix.datum, at)
 
     def survey_of(self, monitored: MonitoredFilter) -> Survey:
         if self._survey is None or self._survey.monitored is not monitored:

@@ -30,6 +30,11 @@ class Situation(NamedTuple):
         return self.monitored.rules
 
     @property
+    def may_issue(self) -> bool:
+        """Only the core's marks can be placed by every group, and it heeds no other satellite."""
+        return self.rules.config.is_of_the_core(self.rules.config.id)
+
+    @property
     def turn(self) -> float:
         crossing = _TURN_CROSSINGS * self.monitored.model.radius
         return _TURN_PERIODS * self.rules.period + crossing + self.rules.relay_latency

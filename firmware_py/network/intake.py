@@ -59,10 +59,22 @@ class Intake(Stored):
             self.liars[satellite] = self.uptime.now + self._config.fit.lookback
             self._journal.note("error", "liar", f"satellite {satellite} relays {lie}")
 
+    def hear(self, signal: Signal, clock: Reading, period: float) -> bool:
+        """Takes in its link and those that it relays. False if its word counts for nothing."""
+        verdict = self.add(Link(signal.sender, signal.sent, self._config.id, clock))
+        if verdict is not Outcome.NEW or signal.sender in self.liars:
+            return False
+        self.add_relayed(signal, clock, period)
+        return True
+
     def add(self, link: Link) -> Outcome:
         now = self.uptime.now
-        is_sound = link.sender != link.receiver and len(self._waiting) < _MAX_WAITING_LINKS
-        verdict = self.tree.merge(link, now) if is_sound else Outcome.NONSENSE
+        if not self._is_fitted(link):
+            verdict = Outcome.FOREIGN
+        elif link.sender == link.receiver or len(self._waiting) >= _MAX_WAITING_LINKS:
+            verdict = Outcome.NONSENSE
+        else:
+            verdict = self.tree.merge(link, now)
         if verdict is Outcome.NEW:
             self._waiting.append((link, now, False))
             self._relay.add(link, now)
@@ -78,6 +90,9 @@ class Intake(Stored):
         """Whether a signal of its own is known to have reached another satellite."""
         return self.tree.has_sent(self._config.id)
 
+    def _is_fitted(self, link: Link) -> bool:
+        return self._config.fits(link.sender) and self._config.fits(link.receiver)
+
     def add_relayed(self, signal: Signal, clock: Reading, period: float) -> None:
         """The links that a signal mirrors, but for any that could not have happened yet."""
         own, slack = self._config.id, to_reading(period)
@@ -89,12 +104,12 @@ class Intake(Stored):
             hearsay.note(signal, now)
         for via, links, burns in _accounts_in(signal, with_rumours=not is_trusting):
             for burn in burns:
-                if self.burns.knows(burn):
+                if self.burns.knows(burn) or not self._config.fits(burn.satellite):
                     continue
                 if is_trusting or hearsay.believes(burn, signal.sender, now, via):
                     self.burns.hear(burn, now)
             for link in links:
-                if self.tree.knows(link):
+                if self.tree.knows(link) or not self._is_fitted(link):
                     continue
                 sender, sent, receiver, received = link
                 if sent > latest.get(sender, sent) or received > latest.get(receiver, received):
@@ -131,6 +146,8 @@ class Intake(Stored):
         if not partners:
             links = self.tree.generations(own, clock, self._config.links.generations, since)
             return Signal(own, clock, links, datum, operating, (), burns)
+        if not self._config.is_of_the_core(own):  # The core heeds no word from outside it.
+            partners = [each for each in partners if not self._config.is_of_the_core(each)]
         lacked = self._relay.lacked_by(partners, self.uptime.now, rules)
         rumours: tuple[Rumour, ...] = ()
         if self._config.links.relay_periods:

@@ -21,6 +21,15 @@ def latency_periods(satellites: int) -> int:
     return math.ceil(math.log2(max(satellites, 2))) + _SPARE_PERIODS
 
 
+def _time_to_tell(partner: int, rules: Rules) -> float:
+    """With groups, much of the latency is the wait for a visit, and gossip needs only the rest."""
+    group = rules.config.group
+    if group is None or partner not in group:
+        return rules.relay_latency
+    fellows = len(group.members or group.core)
+    return min(rules.relay_latency, latency_periods(fellows) * rules.period)
+
+
 class Relay(Stored):
     _by_receiver: defaultdict[int, deque[tuple[float, Link]]]
     _partners: dict[int, dict[int, Reading]]
@@ -51,13 +60,14 @@ class Relay(Stored):
 
         Several radios give a link its audience sooner, so they pass it on for less long.
         """
-        lacked, latency = set(), rules.relay_latency
-        for_others = max(latency / len(partners), _FEWEST_PERIODS * rules.period) or math.inf
-        for receiver, links in self._by_receiver.items():
-            since = now - for_others * (1 + (receiver == self._own))
-            for partner in partners:
+        lacked = set()
+        for partner in partners:
+            share = _time_to_tell(partner, rules) / len(partners)
+            for_others = max(share, _FEWEST_PERIODS * rules.period) or math.inf
+            for receiver, links in self._by_receiver.items():
                 if partner != receiver:
-                    covered = self.covered(partner, receiver, latency)
+                    since = now - for_others * (1 + (receiver == self._own))
+                    covered = self.covered(partner, receiver, rules.relay_latency)
                     lacked.update(
                         [e for e in links if e[0] >= since and e[1].received not in covered]
                     )

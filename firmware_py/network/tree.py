@@ -37,6 +37,7 @@ class Outcome(StrEnum):
     DUPLICATE = "duplicates"
     BACKWARDS = "readings_backwards"
     STRANGER = "unknown_ids"
+    FOREIGN = "other_groups"
     NONSENSE = "links_refused"
 
 

@@ -17,7 +17,6 @@ from firmware_py.jobs import FAILED_TRIAL
 from firmware_py.journal import Journal
 from firmware_py.network.intake import Intake
 from firmware_py.network.log_feed import LogFeed, OddArrival
-from firmware_py.network.tree import Outcome
 from firmware_py.onboard import snapshot
 from firmware_py.onboard.broadcaster import Broadcaster
 from firmware_py.onboard.constellation import Held, held_at
@@ -70,12 +69,10 @@ class Onboard(Stored):
 
     def hear(self, clock: Reading, signal: Signal) -> None:
         """Takes in a signal that arrived when this satellite's clock read `clock`."""
-        intake = self._intake
-        intake.uptime.note_arrival(clock, self._navigator.rules.period)
-        verdict = intake.add(Link(signal.sender, signal.sent, self._config.id, clock))
-        if verdict is Outcome.NEW and signal.sender not in intake.liars:
+        intake, period = self._intake, self._navigator.rules.period
+        intake.uptime.note_arrival(clock, period)
+        if intake.hear(signal, clock, period):
             self._frame.hear(signal, intake.uptime.now)
-            intake.add_relayed(signal, clock, self._navigator.rules.period)
 
     def take(self, link: Link) -> None:
         """Takes in one row of a link log, whose rows come in order of arrival."""

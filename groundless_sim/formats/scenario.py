@@ -23,6 +23,7 @@ from groundless_sim.formats.scenario_faults import (
     read_absences,
     read_fault,
 )
+from groundless_sim.formats.scenario_groups import GROUP_SATELLITE_KEYS, Grouping, read_grouping
 from groundless_sim.formats.scenario_hearing import (
     HEARING_LINK_KEYS,
     HEARING_SATELLITE_KEYS,
@@ -87,6 +88,7 @@ _SATELLITE_KEYS = (
     "true_clock_noise",
     *HEARING_SATELLITE_KEYS,
     *CONTACT_SATELLITE_KEYS,
+    *GROUP_SATELLITE_KEYS,
 )
 
 Orbit = Elements | StateVector
@@ -99,7 +101,7 @@ class Scenario:
     With no `user`, the world adds one. `noise`, `delay` and `clocks` are as the satellites are told
     them, and `truth` holds what differs. So are `radio_errors`, the further settings of `links`.
     `contacts` is "all", or a kind of contact plan, which is made from `planning`. A `told_spin`
-    stands in for the true one.
+    stands in for the true one. With no `grouping`, all the satellites are one group.
     """
 
     source: str
@@ -132,6 +134,7 @@ class Scenario:
     told_spin: Decimal | None = None
     planning: Planning = dataclasses.field(default_factory=Planning)
     relay_periods: int | None = None
+    grouping: Grouping | None = None
 
     def radio(self, user: int) -> Radio:
         """Users' ids run down from -1. One past the end of `radios` has the usual kind."""
@@ -223,7 +226,7 @@ def scenario_from(root: Section) -> Scenario:
     root.require_version(SCENARIO_VERSION)
     # [base] belongs to the generation tree, whose files fly as they are.
     tables = ("flight", "field", "satellite", "links", "fit", "integrity", "onboard", "user")
-    more_tables = ("fault", "base", "clocks", "guess", "truth", "walker")
+    more_tables = ("fault", "base", "clocks", "guess", "truth", "walker", "groups")
     root.only("version", "name", "description", *tables, *more_tables)
     field = read_field(root.table("field", required=True))
     _refuse_what_does_not_apply(root, field)
@@ -247,6 +250,7 @@ def scenario_from(root: Section) -> Scenario:
     flight = root.table("flight").only("start", "duration", "seed")
     onboard = root.table("onboard").only("withhold", "guess_error", "spin")
     contacts, planning = read_planning(root, field, _names(satellites))
+    hearing = read_hearing(root, field)
     users = read_users(root, field, links.period or period)
     clocks = _read_clocks(root, field)
     guess_error = onboard.real("guess_error", Scenario.guess_error, at_least=0, at_most=0.1)
@@ -287,8 +291,9 @@ def scenario_from(root: Section) -> Scenario:
             for key in (*RADIO_KEYS, "noise_by_angle")
             if (value := getattr(links, key))
         ),
-        hearing=read_hearing(root, field),
+        hearing=hearing,
         told_spin=read_told_spin(root, field, fit),
+        grouping=read_grouping(root, contacts, hearing.listeners),
     )
 
 

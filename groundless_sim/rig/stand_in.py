@@ -12,7 +12,7 @@ from groundless_sim.rig.driver import Turn
 from protocol.files.config import Config
 from protocol.readings import Reading
 from protocol.wire.codec import encode
-from protocol.wire.messages import Burn, Link
+from protocol.wire.messages import Burn
 from protocol.wire.seal import Sealer
 
 
@@ -44,10 +44,8 @@ class StandIn:
             return
         intake = self._intake
         intake.uptime.read(clock)
-        verdict = intake.add(Link(signal.sender, signal.sent, self._config.id, clock))
-        if verdict is Outcome.NEW and signal.sender not in intake.liars:
+        if intake.hear(signal, clock, self._period):
             self._frame.hear(signal, intake.uptime.now)
-            intake.add_relayed(signal, clock, self._period)
 
     def announce(self, burn: Burn) -> None:
         self._intake.burns.hear(burn, self._intake.uptime.now)

@@ -1,10 +1,10 @@
 """What each satellite of a scenario is told before it flies."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import astuple, replace
 from decimal import Decimal
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -42,12 +42,19 @@ def brief(
         for who, state in scenario.satellites.items()
         if isinstance(state, StateVector)
     }
+    elements = {} if shared else scenario.elements
+
+    @cache
+    def told_of(who: int, usual: LinkSettings) -> Orbit:
+        return _with_own_radio(shared[who], scenario.told_links(who), usual)
 
     def config(satellite: int) -> Config:
         random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(satellite,)))
         guess = partial(_guess_elements, scenario, random)
-        known = _known_satellites(scenario, satellite)
-        links = _links_with_strangers(scenario, known)
+        group = scenario.grouping.group_of(satellite) if scenario.grouping else None
+        fitted = sorted(group.core | group.members) if group else list(scenario.satellites)
+        known = _known_satellites(scenario, satellite, fitted)
+        links = _links_with_strangers(scenario, set(fitted) - set(known))
         return Config(
             id=satellite,
             field=field,
@@ -55,13 +62,12 @@ def brief(
             fit=scenario.fit,
             integrity=scenario.integrity,
             guesses={
-                who: _with_own_radio(shared[who], scenario.told_links(who), links)
-                if shared
-                else guess(scenario.elements[who])
+                who: told_of(who, links) if shared else guess(elements[who])
                 for who in known
             },
             clocks=scenario.clocks,
             guess=scenario.guess,
+            group=group,
         )
 
     return {satellite: config(satellite) for satellite in scenario.satellites}
@@ -103,23 +109,23 @@ def _known_earth(stated: Earth, rotation: Rotation, source: str) -> Earth:
     return earth
 
 
-def _known_satellites(scenario: Scenario, satellite: int) -> list[int]:
+def _known_satellites(scenario: Scenario, satellite: int, fitted: list[int]) -> list[int]:
     """Those whose orbits it is given. One that is not given its own starts cold."""
-    known = [] if "orbits" in scenario.withhold else list(scenario.satellites)
+    known = [] if "orbits" in scenario.withhold else fitted
     if "newcomers" in scenario.withhold:
         newcomers = {fault.satellite for fault in scenario.faults if fault.kind == "join"}
         known = [other for other in known if other not in newcomers]
     return known if satellite in known and len(known) >= MIN_SATELLITES else []
 
 
-def _links_with_strangers(scenario: Scenario, known: list[int]) -> LinkSettings:
+def _links_with_strangers(scenario: Scenario, strangers: Collection[int]) -> LinkSettings:
     """What a satellite's own table would say is withheld with its orbit.
 
     So `[links]` must cover the worst of the strangers' radios, and all of their antennas' offsets.
     """
     radios = [scenario.links]
-    for who, orbit in scenario.satellites.items():
-        if who not in known and isinstance(orbit, StateVector):
+    for who in strangers:
+        if isinstance(orbit := scenario.satellites[who], StateVector):
             told = scenario.told_links(who)
             offset = max(map(abs, orbit.antenna))
             radios.append(replace(told, antenna_error=math.hypot(told.antenna_error, offset)))

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from groundless_sim.formats.scenario import Scenario
-from groundless_sim.world.contacts.pairings import Pair, Pairing
+from groundless_sim.world.contacts.pairings import Pairing
+from groundless_sim.world.contacts.pool import Pair
 from groundless_sim.world.contacts.sight import TURNS, Slots
 from groundless_sim.world.metric import Array
 from groundless_sim.world.worldline import Worldline

@@ -14,6 +14,7 @@ from groundless_sim.world.announcements import announcements
 from groundless_sim.world.bodies import span
 from groundless_sim.world.briefing import brief
 from groundless_sim.world.contacts.checks import check_plan
+from groundless_sim.world.contacts.division import divided
 from groundless_sim.world.contacts.sight import Sight
 from groundless_sim.world.contacts.spreading import relay_periods
 from groundless_sim.world.ephemeris import Ephemeris
@@ -52,8 +53,8 @@ class World:
     """The same scenario and seed always give the same flight. A body is an id, or `USER`.
 
     `rotation` is the real Earth's, and None in a spherical field. Where files give the orbits,
-    `scenario` gains the manoeuvres and clock steps that they hold. It gains `relay_periods`
-    too, where those are left to its contact plan.
+    `scenario` gains the manoeuvres and clock steps that they hold. It gains its groups and
+    `relay_periods` too, where those are left to its contact plan.
     """
 
     def __init__(self, scenario: Scenario, seed: int | None = None) -> None:
@@ -67,9 +68,13 @@ class World:
         self.scenario = scenario = _with_real_faults(scenario, self._given)
         self._satellites = fly_satellites(scenario, self.seed, sky, self._given)
         self._radios = fit_out(scenario, self.seed, sky, self._satellites)
+        self.scenario = scenario = replace(scenario, grouping=divided(scenario, self._satellites))
         sight = Sight(scenario, self._satellites, self._radios)
         check_plan(scenario, sight)
-        if scenario.contacts != ALL and scenario.planning.times_relays:
+        is_timed = scenario.planning.times_relays or (
+            scenario.grouping and not scenario.relay_periods
+        )
+        if scenario.contacts != ALL and is_timed:
             self.scenario = replace(
                 scenario, relay_periods=relay_periods(scenario, sight, self.seed)
             )

@@ -21,6 +21,7 @@ from protocol.files.constellation import (
     why_no_spin,
     why_too_seldom,
 )
+from protocol.files.group import Group, group_text, read_group
 from protocol.files.settings import (
     MAX_ANTENNA,
     RADIO_KEYS,
@@ -89,6 +90,14 @@ class Config:
     guesses: Mapping[int, Elements | StateVector] = dataclasses.field(default_factory=dict)
     clocks: ClockSettings = dataclasses.field(default_factory=ClockSettings)
     guess: GuessSettings = dataclasses.field(default_factory=GuessSettings)
+    group: Group | None = None
+
+    def fits(self, satellite: int) -> bool:
+        return self.group is None or satellite in self.group
+
+    def is_of_the_core(self, satellite: int) -> bool:
+        """A constellation with no groups is all core."""
+        return self.group is None or satellite in self.group.core
 
     @property
     def has_real_clocks(self) -> bool:
@@ -113,7 +122,8 @@ class Config:
 def read_config(path: FilePath) -> Config:
     root = read_toml(path)
     root.require_version(CONFIG_VERSION)
-    root.only("version", "id", "field", "links", "fit", "integrity", "satellite", "clocks", "guess")
+    tables = ("field", "links", "fit", "integrity", "satellite", "clocks", "guess", "group")
+    root.only("version", "id", *tables)
     field = read_field(root.table("field", required=True), mass_required=False)
     clocks = read_clocks(root, field)
     if (listed := len(root.tables("satellite"))) > MAX_FITTED:
@@ -124,8 +134,9 @@ def read_config(path: FilePath) -> Config:
     if clocks.are_real and not (field.earth or (guesses and field.float_alpha)):
         raise root.error("clocks", "real clocks in a spherical field need its mass, and guesses")
     guess = usual_guess(field, clocks, guesses.values())
+    own = root.integer("id", at_least=0, at_most=MAX_ID)
     config = Config(
-        id=root.integer("id", at_least=0, at_most=MAX_ID),
+        id=own,
         field=field,
         links=read_link_settings(root.table("links", required=True)),
         fit=read_fit_settings(root.table("fit")),
@@ -133,6 +144,7 @@ def read_config(path: FilePath) -> Config:
         guesses=guesses,
         clocks=clocks,
         guess=read_guess_settings(root.table("guess"), guess),
+        group=read_group(root, own, guesses),
     )
     check_estimate(root, field, config.fit, is_told_a_spin=bool(field.spin))
     if (field.spin or "spin" in config.fit.estimate) and not config.guesses:
@@ -225,6 +237,7 @@ def config_text(config: Config) -> str:
         table_text("[guess]", asdict(config.guess)) if real else "",
         table_text("[fit]", asdict(config.fit)),
         table_text("[integrity]", asdict(config.integrity)),
+        group_text(config.group) if config.group else "",
         satellites_text(config.guesses),
     )
     return "\n".join(filter(None, tables))

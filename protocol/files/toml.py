@@ -112,6 +112,9 @@ class Section:
     def texts(self, key: str, choices: Collection[str] = ()) -> tuple[str, ...]:
         return self._get(key, (), _each(lambda value: _text(value, choices)))
 
+    def integers(self, key: str, **limits: Unpack[Limits]) -> tuple[int, ...]:
+        return self._get(key, (), _each(lambda value: _integer(value, limits)))
+
     def vector(self, key: str, **limits: Unpack[Limits]) -> tuple[float, float, float]:
         expected = "three numbers, [x, y, z]"
         each = _each(lambda value: float(_number(value, limits)), expected)

@@ -11,7 +11,8 @@ from groundless_sim.formats.contact_file import Contact
 from groundless_sim.formats.scenario import Scenario, rough_orbital_period
 from groundless_sim.formats.scenario_contacts import LISTED, NEIGHBOURS
 from groundless_sim.world.contacts.neighbours import neighbours_of
-from groundless_sim.world.contacts.pairings import ROUND_OFF, Listed, Pair, slot_count
+from groundless_sim.world.contacts.pairings import ROUND_OFF, Listed, slot_count
+from groundless_sim.world.contacts.pool import Pair
 from groundless_sim.world.contacts.sight import Sight, Slots
 from protocol.errors import InputError
 

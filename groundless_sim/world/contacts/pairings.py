@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 from groundless_sim.formats.scenario import Scenario
 from groundless_sim.formats.scenario_contacts import LISTED, NEIGHBOURS
 from groundless_sim.world.contacts.neighbours import neighbours_of
+from groundless_sim.world.contacts.pool import Pair, Pool
 from groundless_sim.world.contacts.sight import Sight, Slots
+from groundless_sim.world.contacts.visits import InGroups
 from groundless_sim.world.streams import Purpose, stream
 
-Pair = tuple[int, int]
 # In slots. A time that is this near to a slot's beginning is that beginning, but for round-off.
 ROUND_OFF = 1e-6
 
@@ -33,35 +34,20 @@ def pairing_of(scenario: Scenario, sight: Sight, seed: int) -> Pairing:
         return Listed(scenario)
     if scenario.contacts == NEIGHBOURS:
         return _InRotation(scenario, sight)
+    if scenario.grouping:
+        return InGroups(scenario, scenario.grouping, sight, seed)
     return _AtRandom(scenario, sight, seed)
 
 
 class _AtRandom:
-    """There is a round of pairing for each radio. Those that had no partner choose first."""
-
     def __init__(self, scenario: Scenario, sight: Sight, seed: int) -> None:
         self._ids, self._sight, self._seed = scenario.talkers, sight, seed
-        self._radios = [scenario.planning.radios_of(who) for who in self._ids]
-        self._idle: set[int] = set()
+        self._pool = Pool(scenario, self._ids)
 
     def pairs(self, slots: Slots) -> Iterator[list[Pair]]:
-        ids, size = self._ids, len(self._ids)
-        for slot, able in zip(slots.tolist(), self._sight.can_link(ids, slots), strict=True):
-            random, sees = stream(self._seed, Purpose.CONTACTS, slot), able.tolist()
-            free, pairs = list(self._radios), []
-            for _ in range(max(self._radios)):
-                waiting = [each for each in random.permutation(size).tolist() if free[each]]
-                waiting.sort(key=self._idle.__contains__, reverse=True)
-                while waiting:
-                    first = waiting.pop(0)
-                    second = next((other for other in waiting if sees[first][other]), None)
-                    if second is not None:
-                        waiting.remove(second)
-                        pairs.append((ids[first], ids[second]))
-                        sees[first][second] = sees[second][first] = False
-                        free[first], free[second] = free[first] - 1, free[second] - 1
-            self._idle = {each for each in range(size) if free[each] == self._radios[each]}
-            yield pairs
+        for slot, able in zip(slots.tolist(), self._sight.can_link(self._ids, slots), strict=True):
+            self._pool.begin(able)
+            yield self._pool.draw(stream(self._seed, Purpose.CONTACTS, slot))
 
 
 class _InRotation:

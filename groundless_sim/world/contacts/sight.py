@@ -26,6 +26,10 @@ Slots = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 
+def obstacle_radius(metric: Metric) -> float:
+    return (1 + CLEARANCE) * max(metric.surface_radius, _SHADOW_RADIUS * metric.alpha)
+
+
 class Sight:
     """Slot n begins n periods into the flight. Arrays follow the order of the `ids` asked for."""
 
@@ -37,7 +41,7 @@ class Sight:
     ) -> None:
         self._scenario, self._worldlines, self._radios = scenario, worldlines, radios
         metric = Metric.of(scenario.field)
-        self._obstacle = (1 + CLEARANCE) * max(metric.surface_radius, _SHADOW_RADIUS * metric.alpha)
+        self._obstacle = obstacle_radius(metric)
         self._widest = spacetime_of(metric).widest_angle
 
     def can_link(self, ids: Sequence[int], slots: Slots) -> Mask:

@@ -1,0 +1,163 @@
+"""Divides a constellation into a core and groups, in each of which all have good partners.
+
+A satellite's *view* of a set is Σ u uᵀ over the directions u to those of them that it could link
+with. Its determinant is large if they are many and lie in all directions, and nothing if they share
+its plane. Each set is chosen for the mean logarithm of that, over its satellites and over time.
+Orbits are taken as circles, so the division depends on neither the flight's length nor its seed.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from groundless_sim.formats.scenario import Scenario, mean_radius, rough_orbital_period
+from groundless_sim.formats.scenario_groups import CORE, Grouping
+from groundless_sim.world.contacts.sight import obstacle_radius
+from groundless_sim.world.metric import Array, Metric
+from groundless_sim.world.spacetime import spacetime_of
+from groundless_sim.world.worldline import Worldline
+
+# In orbits. Steps of the golden ratio fall evenly round an orbit, and in no rhythm of a pattern.
+_GLANCES = np.arange(16) * (math.sqrt(5) - 1) / 2
+# What a view has with no partner in sight, which keeps its logarithm finite.
+_BLIND = 0.02 * np.eye(3)[:, :, None, None]
+_UNVISITED = 0.3
+# A determinant goes as the cube of the partners in sight. This weighs the core's reach alike.
+_REACH_WEIGHT = 3.0
+_PASSES = 3
+# Scores are rounded, so that a symmetric pattern's ties fall alike on every machine.
+_DIGITS = 6
+
+
+def divided(scenario: Scenario, worldlines: Mapping[int, Worldline]) -> Grouping | None:
+    """The scenario's grouping, with a group for every satellite."""
+    if (grouping := scenario.grouping) is None or grouping.numbers:
+        return grouping
+    ids, sky = sorted(scenario.satellites), _Sky(scenario, worldlines)
+    late = {fault.satellite for fault in scenario.faults if fault.kind == "join"}
+    talkers = [at for at, who in enumerate(ids) if who not in scenario.hearing.listeners]
+    founders = [at for at in talkers if ids[at] not in late]
+    core = _choose_core(sky, founders if len(founders) >= grouping.core else talkers, grouping.core)
+    rest = [at for at in range(len(ids)) if at not in core]
+    groups = sorted(_choose_groups(sky, rest, math.ceil(len(rest) / grouping.size)), key=min)
+    numbered = enumerate([core, *groups], CORE)
+    return replace(grouping, numbers={ids[at]: n for n, group in numbered for at in sorted(group)})
+
+
+class _Sky:
+    """Satellites are known by their place in the order of ids. Arrays end in glance and place."""
+
+    def __init__(self, scenario: Scenario, worldlines: Mapping[int, Worldline]) -> None:
+        ids, metric = sorted(scenario.satellites), Metric.of(scenario.field)
+        self.count = len(ids)
+        self._ups = np.stack([_circling(scenario, who, worldlines[who]) for who in ids], axis=-1)
+        self._radii = np.array([mean_radius(scenario.field, scenario.satellites[w]) for w in ids])
+        self._horizons = np.arccos(np.minimum(obstacle_radius(metric) / self._radii, 1))
+        self._widest = spacetime_of(metric).widest_angle
+        self._least_dips = np.cos(np.radians([scenario.field_of_view(who) for who in ids]))
+
+    def lines_to(self, one: int) -> Array:
+        """The unit vector from each satellite to it, or zeros while the two cannot link."""
+        ups, up = self._ups, self._ups[..., one, None]
+        lines = up * self._radii[one] - ups * self._radii
+        lines /= np.linalg.norm(lines, axis=0) + math.ulp(self._radii[one])
+        farthest = np.minimum(self._horizons[one] + self._horizons, self._widest)
+        can_link = (
+            ((ups * up).sum(axis=0) > np.cos(farthest))
+            & (-(ups * lines).sum(axis=0) >= self._least_dips)
+            & ((up * lines).sum(axis=0) >= self._least_dips[one])
+        )
+        return np.asarray(lines * can_link)
+
+    def sight_of(self, one: int) -> Array:
+        """What it adds to each satellite's view."""
+        lines = self.lines_to(one)
+        return np.asarray(lines[:, None] * lines)
+
+
+def _circling(scenario: Scenario, who: int, worldline: Worldline) -> Array:
+    """Its direction from the centre at each glance."""
+    start = np.zeros(1)
+    up, velocity = worldline.at(start).position[:, 0], worldline.velocity(start)[:, 0]
+    ahead = np.cross(np.cross(up, velocity), up)
+    period = rough_orbital_period(scenario.field, scenario.satellites[who])
+    angles = math.tau * _GLANCES * scenario.shortest_orbit / period
+    return np.outer(up / np.linalg.norm(up), np.cos(angles)) + np.outer(
+        ahead / np.linalg.norm(ahead), np.sin(angles)
+    )
+
+
+def _merit(views: Array) -> Array:
+    """By satellite."""
+    (a, b, c), (_, d, e), (_, _, f) = views + _BLIND
+    determinants = a * (d * f - e * e) - b * (b * f - c * e) + c * (b * e - c * d)
+    return np.asarray(np.log(determinants).mean(axis=0))
+
+
+def _best(scores: Array, among: list[int]) -> int:
+    return among[int(scores[among].round(_DIGITS).argmax())]
+
+
+def _choose_core(sky: _Sky, eligible: list[int], size: int) -> list[int]:
+    """It must see itself well, and be in reach of every satellite. The lowest id is always in it.
+
+    Each place is filled with the best satellite, given the others, and then filled again.
+    """
+    sees = np.stack([sky.lines_to(one).any(axis=0) for one in range(sky.count)]).reshape(
+        sky.count, -1
+    )
+    core = {eligible[0]: sky.sight_of(eligible[0])}
+    for _ in range(_PASSES * size):
+        if len(core) == size:
+            del core[list(core)[1]]
+        views = np.sum(list(core.values()), axis=0)
+        scores = _merit(views)
+        for one, sight in core.items():
+            scores += _merit(views[..., one, None] + sight)
+        reach = np.log1p(1 / (_UNVISITED + np.trace(views))).ravel()
+        scores += _REACH_WEIGHT * size * np.einsum("ij,j->i", sees, reach) / len(reach)
+        chosen = _best(scores, [one for one in eligible if one not in core])
+        core[chosen] = sky.sight_of(chosen)
+    return list(core)
+
+
+def _choose_groups(sky: _Sky, satellites: list[int], count: int) -> list[list[int]]:
+    """The groups begin far apart, and take turns to pick. Then satellites change places."""
+    views = np.zeros((count, 3, 3, len(_GLANCES), sky.count))
+    merits, numbers = np.zeros((count, sky.count)), np.full(sky.count, -1)
+
+    def move(one: int, to: int) -> None:
+        for number, sign in ((numbers[one], -1), (to, 1)):
+            if number >= 0:
+                views[number] += sign * sky.sight_of(one)
+                merits[number] = _merit(views[number])
+        numbers[one] = to
+
+    for turn in range(len(satellites)):
+        scores = merits[turn % count] if turn >= count else -_merit(views[:turn].sum(axis=0))
+        move(_best(scores, [one for one in satellites if numbers[one] < 0]), turn % count)
+    everyone = np.arange(sky.count)
+    for one in satellites * _PASSES:
+        own = numbers[one]
+        gains = merits[numbers, one] + merits[own] - merits[own, one] - merits[numbers, everyone]
+        other = _best(gains, satellites)
+        if numbers[other] != own and _gain(sky, views, merits, numbers, one, other) > 0:
+            move(one, numbers[other])
+            move(other, own)
+    return [np.flatnonzero(numbers == number).tolist() for number in range(count)]
+
+
+def _gain(
+    sky: _Sky, views: Array, merits: Array, numbers: np.ndarray, one: int, other: int
+) -> float:
+    """In the sum of their two groups' merits, if these change places."""
+    change, gain = sky.sight_of(other) - sky.sight_of(one), 0.0
+    for leaves, joins, sign in ((one, other, 1), (other, one, -1)):
+        group = numbers[leaves]
+        before = np.flatnonzero(numbers == group)
+        after = np.where(before == leaves, joins, before)
+        gain += _merit(views[group][..., after] + sign * change[..., after]).sum()
+        gain -= merits[group, before].sum()
+    return round(float(gain), _DIGITS)
