@@ -148,6 +148,8 @@ class Intake(Stored):
             return Signal(own, clock, links, datum, operating, (), burns)
         if not self._config.is_of_the_core(own):  # The core heeds no word from outside it.
             partners = [each for each in partners if not self._config.is_of_the_core(each)]
+            if not partners:
+                return Signal(own, clock)
         lacked = self._relay.lacked_by(partners, self.uptime.now, rules)
         rumours: tuple[Rumour, ...] = ()
         if self._config.links.relay_periods:

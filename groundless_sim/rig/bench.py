@@ -83,7 +83,9 @@ def wired(bench: Bench, world: World, folder: Path | None) -> Iterator[dict[int,
     configs, drivers = world.configs(), dict[int, Driver]()
     key = read_key(bench.key) if bench.key else None
     for who in list(filter(bench.stands_in_for, configs)):
-        drivers[who] = StandIn(configs.pop(who), bench.transport != "direct", key)
+        group = configs[who].group
+        is_idle = bool(group and group.members and all(map(bench.stands_in_for, group.members)))
+        drivers[who] = StandIn(configs.pop(who), bench.transport != "direct", key, is_idle)
     # Satellites that share a core work side by side, and each takes that much longer.
     patience = bench.patience or PATIENCE * max(1, len(configs) // usable_cores())
     deadline = world.scenario.period / bench.speed if bench.speed else math.inf

@@ -61,10 +61,7 @@ def brief(
             links=links,
             fit=scenario.fit,
             integrity=scenario.integrity,
-            guesses={
-                who: told_of(who, links) if shared else guess(elements[who])
-                for who in known
-            },
+            guesses={who: told_of(who, links) if shared else guess(elements[who]) for who in known},
             clocks=scenario.clocks,
             guess=scenario.guess,
             group=group,

@@ -84,9 +84,8 @@ def _circling(scenario: Scenario, who: int, worldline: Worldline) -> Array:
     ahead = np.cross(np.cross(up, velocity), up)
     period = rough_orbital_period(scenario.field, scenario.satellites[who])
     angles = math.tau * _GLANCES * scenario.shortest_orbit / period
-    return np.outer(up / np.linalg.norm(up), np.cos(angles)) + np.outer(
-        ahead / np.linalg.norm(ahead), np.sin(angles)
-    )
+    axes = np.stack([up / np.linalg.norm(up), ahead / np.linalg.norm(ahead)], axis=1)
+    return np.asarray(axes @ [np.cos(angles), np.sin(angles)])
 
 
 def _merit(views: Array) -> Array:
