@@ -17,7 +17,7 @@ from firmware_py.estimation.residuals import Rows
 from firmware_py.estimation.rules import Rules
 from firmware_py.estimation.sparse import Jacobian
 from firmware_py.estimation.track import Track
-from firmware_py.integrity.assumptions import coverage_of
+from firmware_py.integrity.assumptions import coverage_of, limits_of
 from firmware_py.integrity.matched import MatchedTests
 from firmware_py.integrity.measures import Measures
 from firmware_py.integrity.onsets import Grid
@@ -38,6 +38,7 @@ class Bank:
         families = {sizes: len(family) for sizes, family in threats.families.items()}
         self.tests = MatchedTests(families, slots)
         self._planned: deque[tuple[float, Floats]] = deque()
+        self._largest_step = limits_of(rules, track.model).clock_step
         self._pairs: Pairs | None = None
         self._owed = {
             sizes: (may_end | lasting(slots, grid.blends)).astype(float)
@@ -95,6 +96,14 @@ class Bank:
         self.absorbed *= by_size[: len(self.threats.followed)].astype(self.absorbed.dtype)
         self.tests.rescale(by_size)
 
+    def expect(self, arrival: float) -> None:
+        """Puts an onset just before a link that is yet to be taken in, in place of any near it."""
+        onset, *later = self.grid.from_arrival(arrival)
+        self._set_onsets(onset - self.grid.nearest)
+        if onset > max(self._track.now, highest(self.threats.onsets) + self.grid.nearest):
+            self._plan(np.array([onset, *later]))
+            self._set_onsets(onset)
+
     def update(self, rows: Rows, jacobian: Jacobian, update: MeasurementUpdate) -> None:
         """Follows the filter, which has just taken in these links."""
         self._set_onsets(self._track.now, rewinds=True)
@@ -111,10 +120,10 @@ class Bank:
         return self.threats.by_size(signatures, np.float64)
 
     def fault_slopes(
-        self, rows: Rows, jacobian: Jacobian, measures: Measures, youngest: float
+        self, rows: Rows, jacobian: Jacobian, measures: Measures, deadline: float
     ) -> list[FaultSlopes]:
-        """For each family: what its faults that began by `youngest` can be adding to the rows."""
-        self._set_onsets(youngest)
+        """For each family: what its faults that began by `deadline` can be adding to the rows."""
+        youngest = self._first_onset_from(deadline)
         pairs, precision = self.pairs, self.absorbed.dtype
         effects = self.threats.by_size(self._signatures(rows, jacobian, are_links=False), precision)
         effects *= self.grid.margin
@@ -136,6 +145,17 @@ class Bank:
         self.threats.subtract_from(signatures, rows, are_links)
         return signatures
 
+    def _first_onset_from(self, deadline: float) -> float:
+        """Every fault that began by the deadline lies on or between the onsets up to this one."""
+        deadline += self._largest_step  # It is read from a clock that may have stepped back.
+        self._set_onsets(deadline + self.grid.finest)
+        onsets = self.threats.onsets
+        return float(onsets[onsets >= deadline].min(initial=math.inf))
+
+    def _plan(self, onsets: Floats) -> None:
+        shares = np.moveaxis(self.threats.shares_at(onsets), -1, 0).copy()
+        self._planned = deque(zip(onsets.tolist(), shares, strict=True))
+
     def _set_onsets(self, until: float, rewinds: bool = False) -> None:
         """Each new one takes the slot of an older one, before any later link is taken in."""
         threats, onsets = self.threats, self.threats.onsets
@@ -149,9 +169,7 @@ class Bank:
         pinned = None
         while True:
             if not self._planned:
-                times = self.grid.after(float(onsets.max()), until)
-                shares = np.moveaxis(threats.shares_at(times), -1, 0).copy()
-                self._planned.extend(zip(times.tolist(), shares, strict=True))
+                self._plan(self.grid.after(float(onsets.max()), until))
             if self._planned[0][0] > until:
                 return
             onset, shares = self._planned.popleft()

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from firmware_py.arrays import highest
 from firmware_py.estimation.filter import MeasurementUpdate
+from firmware_py.estimation.links import RECEIVED
 from firmware_py.estimation.relinearisation import Relinearisation
 from firmware_py.estimation.residuals import Rows
 from firmware_py.estimation.rules import Rules
@@ -14,13 +15,11 @@ from firmware_py.estimation.track import Track
 from firmware_py.integrity.assumptions import alarm_level, grids_of
 from firmware_py.integrity.bank import Bank
 from firmware_py.integrity.measures import Measures
-from firmware_py.integrity.onsets import FINEST_PERIODS
 from firmware_py.integrity.threats import TIDE, Threat
 from firmware_py.integrity.worst_case import FaultSlopes, NoiseCovariance
 
-# The bound owes nothing for a fault under two periods old. Any older one is followed by an onset
-# that is at least this many periods old.
-YOUNGEST = 2 - FINEST_PERIODS
+# In periods. The bound owes nothing for a younger fault.
+_TIME_TO_ALERT = 2
 # What is left of the evidence for any threat once the fault behind it is known, of the alarm level.
 _FORGIVEN = 0.3
 _NOBODY: frozenset[int] = frozenset()
@@ -83,6 +82,19 @@ class Monitor:
             track, self._rules, [bank.relinearised(track, g, relinearisation) for bank, g in grids]
         )
 
+    def expect(self, rows: Rows) -> None:
+        """Under a contact plan, the grids keep in step with the satellite's own arrivals.
+
+        The link of two slots ago is under two periods old by as little as its light time. An onset
+        after it would stand for clock steps that are not owed, and that no link could rule out.
+        """
+        if not self._rules.relay_latency:
+            return
+        is_own = self._track.model.satellites[rows.arcs[RECEIVED]] == self._rules.config.id
+        for arrival in sorted(rows.times[RECEIVED, is_own].tolist()):
+            for bank in self.banks:
+                bank.expect(arrival)
+
     def update(self, rows: Rows, jacobian: Jacobian, update: MeasurementUpdate) -> None:
         """Follows the filter, which has just taken in these links."""
         for bank in self.banks:
@@ -112,11 +124,11 @@ class Monitor:
         now: float,
     ) -> list[Largest]:
         """The most that noise, and faults at least two periods old at `now`, make each measure."""
-        youngest = max(self._track.now, now) - YOUNGEST * self._rules.period
+        deadline = max(self._track.now, now) - _TIME_TO_ALERT * self._rules.period
         fault_slopes = [
             slopes
             for bank in self.banks
-            for slopes in bank.fault_slopes(rows, jacobian, measures, youngest)
+            for slopes in bank.fault_slopes(rows, jacobian, measures, deadline)
         ]
         families, largest = list(zip(self._families, fault_slopes, strict=True)), []
         # A tide is too rare to come together with another fault.

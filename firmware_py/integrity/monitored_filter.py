@@ -67,6 +67,7 @@ class MonitoredFilter:
         return self.track.model
 
     def absorb(self, rows: Rows) -> None:
+        self.monitor.expect(rows)
         self.monitor.update(rows, *self.track.absorb(rows))
 
     def relinearised(self, added: Mapping[Arc, Prior]) -> "MonitoredFilter":

@@ -15,6 +15,10 @@ import numpy as np
 from firmware_py.arrays import Floats
 
 FINEST_PERIODS = 0.5
+# An onset at a link's arrival stands for any other within this many periods,
+_NEAREST_PERIODS = 0.1
+# and leads the arrival by this many, which is far less than a light time.
+_LEAD_PERIODS = 1e-6
 _NEWEST = 5
 _PLANNED_AHEAD = 48
 _PINNED = 1e6  # Wider than any gap.
@@ -40,9 +44,17 @@ class Grid(NamedTuple):
     tightening: float = 0.8
     is_for_own_push: bool = False
 
+    @property
+    def finest(self) -> float:
+        return FINEST_PERIODS * self.period
+
+    @property
+    def nearest(self) -> float:
+        return _NEAREST_PERIODS * self.period
+
     def first(self, start: float, now: float, pinned: Floats) -> Floats:
         """The onsets from `start` to `now`, and the pinned ones."""
-        finest = FINEST_PERIODS * self.period
+        finest = self.finest
         span = max(now - start, _NEWEST * finest)
         ages = span * (_NEWEST * finest / span) ** np.linspace(1, 0, 200)
         scale = self._scale(ages.tolist(), span)
@@ -54,8 +66,13 @@ class Grid(NamedTuple):
         planned = [last]
         for _ in range(_PLANNED_AHEAD):
             stride = (now - planned[-1]) / _NEWEST if len(planned) > 1 else 0.0
-            planned.append(planned[-1] + max(FINEST_PERIODS * self.period, stride))
+            planned.append(planned[-1] + max(self.finest, stride))
         return np.array(planned[1:])
+
+    def from_arrival(self, arrival: float) -> list[float]:
+        """The last onset whose faults a link can show, and those of the period that follows."""
+        onset = arrival - _LEAD_PERIODS * self.period
+        return [onset + self.finest * each for each in range(round(1 / FINEST_PERIODS) + 1)]
 
     def least_needed(self, onsets: list[float], now: float, pinned: Iterable[float]) -> int:
         """The slot whose loss leaves the smallest gap. The first after a pinned time stays."""

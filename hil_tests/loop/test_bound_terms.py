@@ -3,7 +3,6 @@
 from dataclasses import replace
 from functools import cache
 
-import numpy as np
 import pytest
 
 from firmware_py.integrity import monitored_filter
@@ -11,6 +10,7 @@ from firmware_py.integrity.monitor import Allowance, Largest, Monitor
 from firmware_py.integrity.terms import terms_of
 from firmware_py.integrity.threats import Threat
 from groundless_sim.api import World, fly
+from groundless_sim.formats.scenario_faults import Fault
 from groundless_sim.rig.bench import Bench
 from hil_tests.support.scenarios import altered, real_earth
 from protocol.api import Decoder, Telemetry, encode
@@ -81,14 +81,14 @@ def test_a_send_delay_that_is_not_calibrated_counts_under_the_radios_and_not_as_
     assert terms["noise"][-1] < 2 * ideal["noise"][-1] < 0.5 * terms["radios"][-1]
 
 
-def test_two_periods_with_no_link_put_the_largest_clock_step_into_the_clocks_term():
-    positions, terms = flown("real radios")
-    is_unheard = positions["heard"] == 0
-    stale = terms[1:][is_unheard[1:] & is_unheard[:-1] & (np.diff(positions["time"]) < 31)]
+def test_over_two_periods_with_no_link_put_the_largest_clock_step_into_the_clocks_term():
+    losses = [Fault("lost_link", 690, 810, satellite=who, receiver=0) for who in (1, 8, 9, 16, 17)]
+    _, terms = flight(real_earth(*losses, duration=900))
+    stale = terms[terms["silence"] > 60]
     assert set(stale["worst_fault"]) == {"clock"}
     # The limit is 1e-5 of the orbit's radius, and the grid of onsets has a margin of 1.3.
     assert stale["clock"] == pytest.approx(1.3 * 1e-5 * 29.6e6, rel=0.05)
-    assert (terms["clock"][~is_unheard] < 50).all()
+    assert (terms["clock"][terms["silence"] < 60] < 50).all()
 
 
 @pytest.mark.parametrize(
