@@ -29,8 +29,8 @@ from groundless_sim.formats.scenario_users import Radio, Site
 from groundless_sim.record.record import RECORD_NAME, load_record
 from groundless_sim.rig.bench import Bench
 from groundless_sim.rig.captures import capture_paths
+from groundless_sim.rig.cores import workers_for
 from groundless_sim.rig.flight import Flight
-from groundless_sim.rig.workers import workers_for
 from groundless_sim.world.judge import Judge
 from groundless_sim.world.metric import Metric
 from hil_tests.support.skies import miss_on_earth

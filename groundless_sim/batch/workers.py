@@ -1,12 +1,8 @@
 """Spreads flights over this machine's cores, or over a Dask cluster."""
 
-import importlib
 import itertools
-import logging
 import multiprocessing
 import os
-import re
-import traceback
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import (
     FIRST_COMPLETED,
@@ -20,14 +16,11 @@ from contextlib import contextmanager
 from typing import TypeVar
 
 from groundless_sim.rig.children import follow_the_parent
-from groundless_sim.rig.workers import usable_cores
-from protocol.errors import InputError, warn
+from groundless_sim.rig.cluster import blamed_on, connected
+from groundless_sim.rig.cores import usable_cores
 
 # Enough to keep a large cluster busy, while a batch of any size takes flat memory.
 _MOST_QUEUED = 2048
-_CONNECT_SECONDS = 10
-_GIST_CHARACTERS = 120
-_DASK_LOGGERS = ("distributed", "tornado", "asyncio")
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
@@ -72,44 +65,9 @@ def _cores(jobs: int | None) -> Iterator[Executor]:
 
 @contextmanager
 def _cluster(address: str) -> Iterator[Executor]:
-    try:
-        distributed = importlib.import_module("distributed")
-    except ImportError:
-        cause = 'needs Dask: in the checkout, run pip install ".[cluster]"'
-        raise InputError("--scheduler", None, cause) from None
-    with _unlogged():
-        try:
-            client = distributed.Client(address, timeout=_CONNECT_SECONDS)
-        except Exception as error:  # Whatever answers there may not be Dask at all.
-            raise InputError("--scheduler", address, f"cannot connect: {_gist(error)}") from None
-        with client:
-            try:
-                if not client.nthreads():
-                    warn(InputError("--scheduler", address, "has no workers yet: waiting for one"))
-                yield client.get_executor(pure=False)
-            except Exception as error:  # A flight's own crash is in its result, so this is Dask's.
-                raise InputError("--scheduler", address, _why_failed(error)) from None
-
-
-def _why_failed(error: BaseException) -> str:
-    if missing := re.search("ModuleNotFoundError: .*", "".join(traceback.format_exception(error))):
-        return f"install Groundless on the scheduler and on every worker ({missing[0]})"
-    return f"the cluster failed, and the same command resumes ({_gist(error)})"
-
-
-def _gist(error: BaseException) -> str:
-    return str(error).strip().partition("\n")[0][:_GIST_CHARACTERS] or type(error).__name__
-
-
-@contextmanager
-def _unlogged() -> Iterator[None]:
-    """Dask logs a traceback for each failure that it then raises."""
-    names = [name for name in logging.root.manager.loggerDict if name.startswith(_DASK_LOGGERS)]
-    levels = {logger: logger.level for logger in map(logging.getLogger, names)}
-    for logger in levels:
-        logger.setLevel(logging.CRITICAL + 1)
-    try:
-        yield
-    finally:
-        for logger, level in levels.items():
-            logger.setLevel(level)
+    # A flight's own crash is in its result, so any other is Dask's.
+    with (
+        connected(address) as client,
+        blamed_on(address, "the cluster failed, and the same command resumes"),
+    ):
+        yield client.get_executor(pure=False)

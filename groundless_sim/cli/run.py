@@ -74,9 +74,8 @@ _SECONDS: dict[str, Any] = {"type": float, "callback": _positive, "metavar": "SE
 @click.option(
     "--transport",
     type=click.Choice(["pty", "socket", "memory"]),
-    default="pty",
-    show_default=True,
-    help="How the rig reaches the satellites that it runs. memory needs no port.",
+    help="How the rig reaches the satellites that it runs. memory needs no port."
+    "  [default: pty, or memory with --scheduler]",
 )
 @click.option(
     "--baud",
@@ -112,6 +111,9 @@ _SECONDS: dict[str, Any] = {"type": float, "callback": _positive, "metavar": "SE
     help="Share the satellites of --transport memory among N processes (from 8 on, 2 a core).",
 )
 @click.option(
+    "--scheduler", metavar="ADDRESS", help="Share them among the workers of this Dask cluster."
+)
+@click.option(
     "--in-full",
     type=click.IntRange(min=1),
     metavar="N",
@@ -142,6 +144,7 @@ def command(scenario: str, out: Path, seed: int | None, configs_only: bool, **op
     \b
     Examples:
       groundless run galileo --out flight --min-availability 99%
+      groundless run galileo --out flight --scheduler tcp://127.0.0.1:8786
       groundless run earth --out bench --real-time --period 1 --port 0=/dev/ttyUSB0
     """
     from groundless_sim.cli._flying import fly_and_report, refuse_a_file
@@ -149,10 +152,10 @@ def command(scenario: str, out: Path, seed: int | None, configs_only: bool, **op
     from groundless_sim.formats.scenario_changes import changed
     from groundless_sim.rig.as_flown import as_flown
     from groundless_sim.rig.bench import Bench, write_configs
+    from groundless_sim.rig.cores import workers_for
     from groundless_sim.rig.folder import SATELLITES_FOLDER, claim
     from groundless_sim.rig.overhead import overhead
     from groundless_sim.rig.stand_in import worth_flying
-    from groundless_sim.rig.workers import workers_for
     from groundless_sim.scenarios import tables_of
     from groundless_sim.world.size import limit_record
     from groundless_sim.world.world import World
@@ -170,17 +173,20 @@ def command(scenario: str, out: Path, seed: int | None, configs_only: bool, **op
     limit_record(plan, wanted, keeps_users)
     world, workers = World(plan, seed), options["workers"]
     in_full = overhead(world, wanted) if keeps_users else worth_flying(world.scenario, wanted)
+    if workers is None:
+        workers = 0 if options["scheduler"] else workers_for(len(in_full))
     bench = Bench(
+        transport=options["transport"] or ("memory" if options["scheduler"] else "pty"),
         ports=ports,
         signing_keys={who: new_key() for who in signers},
         speed=options["speed"] or (1.0 if options["real_time"] else None),
         damage=damage,
         command=words,
-        workers=workers_for(len(in_full)) if workers is None else workers,
+        workers=workers,
         in_full=in_full,
         keeps_users=keeps_users,
         archives=options["archive"],
-        **{n: options[n] for n in ("transport", "baud", "throttle", "restart", "patience", "key")},
+        **{n: options[n] for n in ("baud", "throttle", "restart", "patience", "key", "scheduler")},
     )
     if not configs_only:
         texts = as_flown(tables, world)

@@ -6,19 +6,21 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import cycle
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 from urllib.parse import urlsplit
 
 from groundless_sim.rig.boards import Board, LocalBoard, StationBoard
 from groundless_sim.rig.cable import Cable, Damage
+from groundless_sim.rig.cluster import cluster_workers
+from groundless_sim.rig.cores import LocalWorker, usable_cores
 from groundless_sim.rig.driver import CoreDriver, Driver
 from groundless_sim.rig.lines import Line, ListeningLine, PtyLine, SerialLine
 from groundless_sim.rig.port_driver import PortDriver, Timing
 from groundless_sim.rig.process import installed_command
+from groundless_sim.rig.room import PROCESS, check_room, cost_of, machine_memory
 from groundless_sim.rig.stand_in import StandIn
-from groundless_sim.rig.workers import Worker, WorkerDriver, usable_cores
+from groundless_sim.rig.workers import Crew, Worker
 from groundless_sim.world.world import World
 from protocol.errors import InputError
 from protocol.files.config import Config, config_text
@@ -35,7 +37,8 @@ class Bench:
 
     "pty" and "socket" start a process for each. "memory" keeps them in this process, and "direct"
     also skips the bytes. `speed` is simulated seconds to the second, or None for lockstep.
-    Satellites in memory are shared among `workers` processes, if any, in lockstep only.
+    In lockstep, satellites in memory are shared among `workers` processes, if any, or else among
+    the workers of the Dask cluster whose `scheduler` is given.
     A satellite in `signing_keys` signs its broadcasts.
     If `in_full` lists any satellites, stand-ins relay for the others. No user is then flown, unless
     it `keeps_users`, who hear only those in full. If it `archives`, every broadcast is kept.
@@ -56,17 +59,27 @@ class Bench:
     in_full: Collection[int] = ()
     keeps_users: bool = False
     archives: bool = False
+    scheduler: str | None = None
 
     def __post_init__(self) -> None:
         has_keys = self.key or self.signing_keys
         if self.transport == "direct" and (self.ports or self.throttle or self.damage or has_keys):
             raise ValueError("ports, cables and keys need a transport that carries bytes")
+        if self.scheduler and (self.transport in ("pty", "socket") or self.speed or self.workers):
+            cause = "flies satellites in memory and in lockstep, on the cluster's own workers"
+            others = "--transport, --real-time, --speed and --workers"
+            raise InputError("--scheduler", None, f"{cause}: leave out {others}")
 
     def stands_in_for(self, satellite: int) -> bool:
         return bool(self.in_full) and not (satellite in self.in_full or satellite in self.ports)
 
     def has_process(self, satellite: int) -> bool:
         return self.transport in ("pty", "socket") and satellite not in self.ports
+
+
+class Wiring(NamedTuple):
+    drivers: dict[int, Driver]
+    crew: Crew
 
 
 def write_configs(configs: Mapping[int, Config], folder: Path) -> list[Path]:
@@ -78,7 +91,7 @@ def write_configs(configs: Mapping[int, Config], folder: Path) -> list[Path]:
 
 
 @contextmanager
-def wired(bench: Bench, world: World, folder: Path | None) -> Iterator[dict[int, Driver]]:
+def wired(bench: Bench, world: World, folder: Path | None) -> Iterator[Wiring]:
     """A driver for each satellite, not yet powered. Configurations and logs go in `folder`."""
     configs, drivers = world.configs(), dict[int, Driver]()
     key = read_key(bench.key) if bench.key else None
@@ -92,28 +105,44 @@ def wired(bench: Bench, world: World, folder: Path | None) -> Iterator[dict[int,
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="groundless-")))
         folder = folder or scratch
+        in_memory = [who for who in configs if not (bench.has_process(who) or who in bench.ports)]
+        costs = {who: cost_of(configs[who]) for who in in_memory}
+        needs = [PROCESS + cost_of(each) for who, each in configs.items() if bench.has_process(who)]
+        workers = _workers(bench, world.scenario.source, [*needs, *costs.values()], stack)
+        crew = Crew(workers, costs, bench.patience or PATIENCE)
         if bench.transport != "direct":
             write_configs(configs, folder)
-        in_memory = [who for who in configs if not (bench.has_process(who) or who in bench.ports)]
-        count = 0 if bench.speed else min(bench.workers, len(in_memory))
-        workers = [stack.enter_context(closing(Worker())) for _ in range(count)]
-        hosts = dict(zip(in_memory, cycle(workers), strict=False))
         for who, config in configs.items():
             lossy = who in bench.ports or bench.restart or bench.damage is not None
             timing = Timing(patience, deadline, lossy)
-            if who in in_memory:
-                make = partial(_driver_in_memory, bench, config, timing, world.seed)
-                drivers[who] = WorkerDriver(who, hosts[who], make, patience) if hosts else make()
+            if who in costs:
+                make = partial(_driver_in_memory, bench, config, key, timing, world.seed)
+                drivers[who] = crew.driver(who, make)
             else:
                 board = stack.enter_context(closing(_board(bench, who, folder, scratch)))
                 drivers[who] = _port_driver(bench, who, board, timing, world.seed)
-        yield drivers
+        yield Wiring(drivers, crew)
 
 
-def _driver_in_memory(bench: Bench, config: Config, timing: Timing, seed: int) -> Driver:
+def _workers(bench: Bench, source: str, needs: list[float], stack: ExitStack) -> Sequence[Worker]:
+    """`needs` has the memory of each satellite that the rig runs. It checks that they have room."""
+    if bench.scheduler:
+        workers = stack.enter_context(cluster_workers(bench.scheduler))
+        # They get equal shares, so the smallest decides.
+        memory = len(workers) * min(worker.memory for worker in workers)
+        check_room(source, needs, memory, "the cluster")
+        return workers
+    check_room(source, needs, machine_memory(), "this machine")
+    is_shared = bench.transport in ("memory", "direct") and not bench.speed
+    count = min(bench.workers, len(needs)) if is_shared else 0
+    return [stack.enter_context(closing(LocalWorker())) for _ in range(count)]
+
+
+def _driver_in_memory(
+    bench: Bench, config: Config, key: bytes | None, timing: Timing, seed: int
+) -> Driver:
     if bench.transport == "direct":
         return CoreDriver(config)
-    key = read_key(bench.key) if bench.key else None
     board = StationBoard(config, key, bench.signing_keys.get(config.id))
     return _port_driver(bench, config.id, board, timing, seed)
 

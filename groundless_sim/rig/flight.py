@@ -5,8 +5,11 @@ import time
 from collections import OrderedDict, deque
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Self
+
+from threadpoolctl import threadpool_limits
 
 from groundless_sim.formats.scenario import Scenario
 from groundless_sim.record.record import Record, is_user
@@ -20,6 +23,7 @@ from groundless_sim.rig.liars import Liars
 from groundless_sim.rig.observer import Observer
 from groundless_sim.rig.plan import plan_of
 from groundless_sim.rig.schedule import periods, side_by_side
+from groundless_sim.rig.stand_in import worth_flying
 from groundless_sim.world.samples import Sampling
 from groundless_sim.world.timeline import Death, Delivery, Emission, Happening, Return
 from groundless_sim.world.world import World
@@ -34,12 +38,28 @@ _NO_TURN = Turn(0, over=True)  # What a sample waits for.
 _SPARE_TURNS = 4096
 
 
-def fly(world: World, bench: Bench | None = None, watch: Watch | None = None) -> Record:
+def fly(
+    world: World,
+    bench: Bench | None = None,
+    watch: Watch | None = None,
+    *,
+    in_full: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Record:
     """A whole flight, by default through onboard cores in this process.
 
-    `watch` is called after each answer. Raises FlightError if a satellite crashes or falls silent.
+    `watch` is called after each answer. The last three are as the options of `groundless run`.
+    Raises FlightError if a satellite crashes or falls silent, or if a worker is lost.
     """
-    with Flight(world, bench or Bench()) as flight:
+    bench = bench or Bench()
+    bench = replace(
+        bench,
+        in_full=worth_flying(world.scenario, in_full) if in_full else bench.in_full,
+        workers=workers or bench.workers,
+        scheduler=scheduler or bench.scheduler,
+    )
+    with Flight(world, bench) as flight:
         flight.run(watch)
     return flight.record()
 
@@ -78,7 +98,9 @@ class Flight:
                 folder.mkdir(parents=True, exist_ok=True)
                 claim(folder, self._files(folder))
             satellites = folder and folder / SATELLITES_FOLDER
-            self.drivers = stack.enter_context(wired(self._bench, self._world, satellites))
+            stack.enter_context(threadpool_limits(1))  # As in a worker, so that the bits agree.
+            wiring = wired(self._bench, self._world, satellites)
+            self.drivers, self._crew = stack.enter_context(wiring)
             for driver in self.drivers.values():
                 driver.power_on()
             if folder:  # Only now that the ports have opened, so that bad input loses no results.
@@ -146,6 +168,7 @@ class Flight:
                         self._turns.popitem(last=False)
                 case Delivery(at, sender, sent, receiver, received):
                     if not (turn := self._turns[sender, sent]).over:
+                        self._crew.dispatch()
                         self._observe()
                         self.drivers[sender].settle()
                     self.drivers[receiver].hear(received, self._liars.as_heard(turn, at))
@@ -154,6 +177,7 @@ class Flight:
                     self.drivers[satellite].power_off()
                 case Return(_, satellite):
                     self.drivers[satellite].power_on()
+        self._crew.dispatch()
 
     def _settle(self) -> None:
         for driver in self.drivers.values():

@@ -1,70 +1,162 @@
-"""Satellites in memory, shared among worker processes so that a flight uses every core."""
+"""Satellites in memory, shared among workers so that a flight uses every core, here or elsewhere.
 
-import multiprocessing
-import os
-import signal
+A worker is a process with a `Host` in it, which keeps its satellites for the whole flight. Ticks
+wait here until one is needed, and then all go at once, in one message to each worker.
+"""
+
+import heapq
 from collections import Counter
-from collections.abc import Callable
-from concurrent.futures import Future, ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
-from contextlib import suppress
-from dataclasses import fields
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Protocol
 
-from groundless_sim.rig.children import follow_the_parent
+from threadpoolctl import ThreadpoolController
+
 from groundless_sim.rig.driver import Driver, Turn
 from groundless_sim.rig.errors import FlightError
 from protocol.readings import Reading
-from protocol.threads import pin_threads
 from protocol.wire.messages import Burn
-
-# With fewer, starting the workers costs more than they save.
-_FEWEST_SATELLITES = 8
-# So that a core finds work when a period's ticks fall unevenly on the workers.
-_WORKERS_PER_CORE = 2
 
 Call = tuple[str, tuple[Any, ...]]
 
-_hosted: dict[int, Driver] = {}  # In a worker.
+
+@dataclass(frozen=True)
+class Order:
+    """One tick, and the calls to its driver since the last. The first says how to `make` it."""
+
+    satellite: int
+    make: Callable[[], Driver] | None
+    calls: list[Call]
+    tick: tuple[Reading, int | None, tuple[int, ...]]
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+@dataclass(frozen=True)
+class Reply:
+    turn: Turn
+    counters: Counter[str]
 
 
-def workers_for(satellites: int) -> int:
-    """How many suit this machine. None suit a small flight, or a single core."""
-    if satellites < _FEWEST_SATELLITES or usable_cores() == 1:
-        return 0
-    return min(satellites, _WORKERS_PER_CORE * usable_cores())
-
-
-class Worker:
-    """One process, which takes its tasks in order and cannot outlive the rig."""
-
+class Host:
     def __init__(self) -> None:
-        pin_threads()
-        context = multiprocessing.get_context("spawn")
-        self._pool = ProcessPoolExecutor(1, context, initializer=follow_the_parent)
-        self._pid = self._pool.submit(os.getpid)
-        self.submit = self._pool.submit
+        self._drivers: dict[int, Driver] = {}
+        self._blas = ThreadpoolController()
 
-    def close(self) -> None:
-        """It holds nothing worth waiting for, and may be stuck in a tick."""
-        with suppress(BrokenProcessPool, ProcessLookupError):
-            os.kill(self._pid.result(), signal.SIGKILL)
-        self._pool.shutdown(cancel_futures=True)
+    def play(self, orders: list[Order]) -> list[Reply]:
+        # Threads would change the last bits, and a cluster's process is not ours to start.
+        with self._blas.limit(limits=1):
+            return [self._take_turn(order) for order in orders]
+
+    def _take_turn(self, order: Order) -> Reply:
+        if order.make:
+            self._drivers[order.satellite] = order.make()
+        driver = self._drivers[order.satellite]
+        for name, arguments in order.calls:
+            getattr(driver, name)(*arguments)
+        turn = driver.tick(*order.tick)
+        driver.settle()
+        return Reply(turn, driver.counters.copy())
 
 
-class WorkerDriver:
+class Worker(Protocol):
+    """Both methods raise ConnectionError if it is lost."""
+
+    @property
+    def name(self) -> str: ...
+
+    def send(self, orders: list[Order]) -> None:
+        """Has its host play them. The last must have been answered."""
+
+    def receive(self, timeout: float) -> list[Reply]: ...
+
+
+class Crew:
+    """The workers of a flight, if it has any. A tick may take `patience` seconds."""
+
+    def __init__(
+        self, workers: Sequence[Worker], costs: Mapping[int, float], patience: float
+    ) -> None:
+        shares = balanced(costs, len(workers)) if workers else []
+        self._posts = [
+            _Post(worker, share, patience) for worker, share in zip(workers, shares, strict=True)
+        ]
+        self._post_of = {who: post for post in self._posts for who in post.satellites}
+
+    def driver(self, satellite: int, make: Callable[[], Driver]) -> Driver:
+        """The one that `make` builds, in this process if there is no worker."""
+        post = self._post_of.get(satellite)
+        return _Remote(satellite, make, post, self.dispatch) if post else make()
+
+    def dispatch(self) -> None:
+        """Sets every worker to the ticks that wait for it."""
+        for post in self._posts:
+            post.dispatch()
+
+
+def balanced(costs: Mapping[int, float], count: int) -> list[list[int]]:
+    """So many shares of the satellites. The costliest goes first, each to the lightest share."""
+    shares: list[list[int]] = [[] for _ in range(count)]
+    loads = [(0.0, index) for index in range(count)]
+    for who in sorted(costs, key=lambda who: -costs[who]):
+        load, lightest = loads[0]
+        shares[lightest].append(who)
+        heapq.heapreplace(loads, (load + costs[who], lightest))
+    return shares
+
+
+_Note = Callable[[Reply], None]
+
+
+class _Post:
+    """What waits to go to one worker, and who waits for its replies."""
+
+    def __init__(self, worker: Worker, satellites: list[int], patience: float) -> None:
+        self._worker, self.satellites, self._patience = worker, satellites, patience
+        self._waiting: list[tuple[Order, _Note]] = []
+        self._under_way: list[_Note] = []
+
+    def add(self, order: Order, note: _Note) -> None:
+        self._waiting.append((order, note))
+
+    def dispatch(self) -> None:
+        if not self._waiting:
+            return
+        self.collect()
+        try:
+            self._worker.send([order for order, _ in self._waiting])
+        except ConnectionError:
+            raise self._failure("was lost") from None
+        self._under_way, self._waiting = [note for _, note in self._waiting], []
+
+    def collect(self) -> None:
+        if not self._under_way:
+            return
+        try:
+            replies = self._worker.receive(patience := self._patience * len(self._under_way))
+        except TimeoutError:
+            raise self._failure(f"gave no answer for {patience:g} s") from None
+        except ConnectionError:
+            raise self._failure("was lost") from None
+        for note, reply in zip(self._under_way, replies, strict=True):
+            note(reply)
+        self._under_way = []
+
+    def _failure(self, what: str) -> FlightError:
+        first, others = min(self.satellites), len(self.satellites) - 1
+        held = f"satellite {first}" + f" and {others} more" * bool(others)
+        return FlightError(f"{self._worker.name} {what}, with {held}")
+
+
+class _Remote:
     """Stands for the driver that `make` builds in a worker. Calls go there with the next tick."""
 
-    def __init__(self, satellite: int, worker: Worker, make: Callable[[], Driver], patience: float):
+    def __init__(
+        self, satellite: int, make: Callable[[], Driver], post: _Post, dispatch: Callable[[], None]
+    ) -> None:
         self.counters: Counter[str] = Counter()
-        self._satellite, self._worker, self._patience = satellite, worker, patience
+        self._satellite, self._post, self._dispatch = satellite, post, dispatch
         self._make: Callable[[], Driver] | None = make
         self._calls: list[Call] = []
-        self._under_way: tuple[Turn, Future[tuple[Turn, Counter[str]]]] | None = None
+        self._last = Turn(0, over=True)
 
     def power_on(self) -> None:
         self._calls.append(("power_on", ()))
@@ -83,47 +175,18 @@ class WorkerDriver:
     def tick(
         self, clock: Reading, partner: int | None = None, more_partners: tuple[int, ...] = ()
     ) -> Turn:
-        self.settle()
-        task = (self._satellite, self._make, self._calls, clock, partner, more_partners)
+        def note(reply: Reply) -> None:
+            self.counters = reply.counters
+            for field in fields(Turn):
+                setattr(turn, field.name, getattr(reply.turn, field.name))
+
+        order = Order(self._satellite, self._make, self._calls, (clock, partner, more_partners))
         self._make, self._calls = None, []
-        try:
-            self._under_way = (turn := Turn(clock), self._worker.submit(_take_turn, *task))
-        except BrokenProcessPool:
-            raise self._death() from None
+        self._last = turn = Turn(clock)
+        self._post.add(order, note)
         return turn
 
     def settle(self) -> None:
-        if not self._under_way:
-            return
-        turn, future = self._under_way
-        try:
-            taken, self.counters = future.result(self._patience)
-        except TimeoutError:
-            cause = f"satellite {self._satellite} gave no answer for {self._patience:g} s"
-            raise FlightError(cause) from None
-        except BrokenProcessPool:
-            raise self._death() from None
-        for field in fields(Turn):
-            setattr(turn, field.name, getattr(taken, field.name))
-        self._under_way = None
-
-    def _death(self) -> FlightError:
-        return FlightError(f"the worker process that held satellite {self._satellite} died")
-
-
-def _take_turn(
-    satellite: int,
-    make: Callable[[], Driver] | None,
-    calls: list[Call],
-    clock: Reading,
-    partner: int | None,
-    more_partners: tuple[int, ...],
-) -> tuple[Turn, Counter[str]]:
-    if make:
-        _hosted[satellite] = make()
-    driver = _hosted[satellite]
-    for name, arguments in calls:
-        getattr(driver, name)(*arguments)
-    turn = driver.tick(clock, partner, more_partners)
-    driver.settle()
-    return turn, driver.counters
+        if not self._last.over:
+            self._dispatch()
+            self._post.collect()

@@ -41,7 +41,7 @@ def beginning_of(scenario, duration, in_full):
 def test_a_small_campaign_begun_on_the_cores_and_ended_on_dask_misleads_nobody(
     tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("groundless_sim.batch.workers._CONNECT_SECONDS", PATIENCE)
+    monkeypatch.setattr("groundless_sim.rig.cluster._CONNECT_SECONDS", PATIENCE)
     result, scores = campaign(tmp_path, IMPULSE, 3, "--jobs", 2)
     assert (result.exit_code, scores.keys()) == (0, {IMPULSE, BURN, CREEP}), result.output
 

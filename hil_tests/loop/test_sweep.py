@@ -38,7 +38,7 @@ def test_a_sweep_goes_on_past_a_crash_and_flies_that_flight_again_on_dask(tmp_pa
     assert (crashed["misleading"], sharp["misleading"], sharp["failure"]) == (None, 0, "")
     assert table(tmp_path)[0]["failure"] == "satellite 0 crashed: RuntimeError: too noisy"
 
-    monkeypatch.setattr("groundless_sim.batch.workers._CONNECT_SECONDS", PATIENCE)
+    monkeypatch.setattr("groundless_sim.rig.cluster._CONNECT_SECONDS", PATIENCE)
     local = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster:
         address = cluster.scheduler_address
