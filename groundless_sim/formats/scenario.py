@@ -65,9 +65,10 @@ from protocol.files.settings import (
 )
 from protocol.files.text import FilePath
 from protocol.files.toml import Section, read_toml
+from protocol.files.versions import version_needed
 from protocol.readings import MAX_SECONDS
 
-SCENARIO_VERSION = 1
+SCENARIO_VERSION = 2
 _MAX_FAULTS = 1000
 
 # What can be kept from the satellites. "newcomers" are the orbits of those that join in flight.
@@ -216,6 +217,12 @@ class Scenario:
     def shortest_orbit(self) -> float:
         """Roughly, the period of the quickest satellite."""
         return min(rough_orbital_period(self.field, orbit) for orbit in self.satellites.values())
+
+
+def version_text(satellites: Mapping[int, Orbit], in_groups: bool = False) -> str:
+    """The line with which a scenario of these must begin, if any."""
+    version = version_needed(satellites, in_groups)
+    return f"version = {version}\n" * (version > 1)
 
 
 def read_scenario(path: FilePath) -> Scenario:

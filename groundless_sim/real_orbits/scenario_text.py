@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from groundless_sim.formats.guess_text import GUESS_TEXT
+from groundless_sim.formats.scenario import version_text
 from groundless_sim.formats.scenario_truth import MAX_ORBIT_FILES
 from groundless_sim.orbit_files.almanacs import AlmanacEntry
 from groundless_sim.orbit_files.antex import Antenna, offsets_at, read_antex
@@ -130,7 +131,8 @@ def _text(draft: Draft, description: str, truth: list[str]) -> str:
     else:
         origin = _comment("The simulator flies the satellites on from these states in the GCRS.")
     parts = [
-        table_text("", {"description": description}),
+        version_text(dict(enumerate(draft.satellites)))
+        + table_text("", {"description": description}),
         "".join(_comment(f"Note: {note}.") for note in draft.notes),
         table_text("[flight]", {"duration": round(draft.duration)}),
         field + table_text("", told_values(earth)),

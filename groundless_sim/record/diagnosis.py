@@ -120,7 +120,8 @@ def _of_the_bench(rows: Table, counters: Counter[str]) -> tuple[str, str] | None
 
 def _of_the_links(record: Record, rows: Table, counters: Counter[str]) -> tuple[str, str] | None:
     since = record.story.flown - 10 * record.plan.period
-    if len(rows) > 1 and not rows["heard"][rows["time"] >= since].any():
+    heard_at = rows["time"][record.hearings(int(rows["satellite"][0]))[0]]
+    if len(rows) > 1 and not (heard_at >= since).any():
         return "it hears no other satellite", "Check for lost links, and for a body in the way"
     if rows["chi2"][-1] > _NOISY_CHI2 or 4 * counters["outliers"] > counters["links"] > 0:
         return _NOISY

@@ -9,6 +9,7 @@ import zipfile
 import zlib
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -19,18 +20,19 @@ from protocol.errors import InputError
 from protocol.files.constellation import Earth
 from protocol.readings import PER_SECOND, Reading
 from protocol.wire.frames import DEFAULT_BAUD
-from protocol.wire.messages import BOUND_TERMS
+from protocol.wire.messages import BOUND_TERMS, MAX_FITTED, MAX_NARROW_ID
 
-RECORD_VERSION = 2
+RECORD_VERSION = 3
 RECORD_NAME = "flight.npz"
 NOBODY = -1  # Also the id of the first user. Further users count down from it.
 SIMULATION = "the simulation"
 LOST = "lost"  # The reason of a turn whose broadcast never reached the rig.
+HEARD_BITS = 64
 
 # An answer stands until the next, or for this many periods. A clock's period is not exactly t's.
 _STALE_PERIODS = 2.5
 _MOST_IN_A_TREE = 12
-_FEWEST_TRACK_SAMPLES, _MOST_TRACK_SAMPLES = 401, 8001
+_FEWEST_TRACK_SAMPLES, _FEWEST_IN_A_CROWD, _MOST_TRACK_SAMPLES = 401, 13, 8001
 # A record shrinks about tenfold, and more if nobody served.
 _MOST_SWELLING, _FREE_BYTES = 250, 64_000_000
 
@@ -42,7 +44,8 @@ class Answer(NamedTuple):
     """A row of `broadcasts` or of `fixes`. `reason` says why there is no position, or is empty.
 
     `clock` and `t` are `split`. Bit i of `heard` is set if the constellation's i-th satellite was
-    heard since the row before. For a fix, `suspect` is the satellite that it excluded.
+    heard since the row before. A table keeps HEARD_BITS of them, and `more_heard` has the rest.
+    For a fix, `suspect` is the satellite that it excluded.
     The bytes are those of this turn, to and from the satellite.
     """
 
@@ -96,6 +99,8 @@ _ANSWER = [
 COLUMNS: dict[str, list[tuple[str, str]]] = {
     "broadcasts": _ANSWER,
     "fixes": _ANSWER,
+    # For an answer, by its time and whose it is: the number of each further bit of its `heard`.
+    "more_heard": [("time", "f8"), ("satellite", "i4"), ("bit", "u2")],
     "residuals": [("time", "f8"), ("sender", "u2"), ("receiver", "u2"), ("sigmas", "f4")],
     # How far each datum has moved against the truth: since its frame began, and from its parent.
     "datums": [
@@ -110,12 +115,13 @@ COLUMNS: dict[str, list[tuple[str, str]]] = {
     ],
     # Of a large constellation: how many signals each had straight from each other, and how old
     # the newest link of that other's was, among those that it held at its ticks.
+    # Of a crowd, it has only the plan's `followed`.
     "news": [
         ("receiver", "u2"), ("sender", "u2"), ("signals", "u4"), ("mean_age", "f8"),
         ("greatest_age", "f8"),
     ],
     # The true paths, sampled evenly. A user's id stands under "satellite".
-    "tracks": [("time", "f8"), ("satellite", "i2"), ("x", "f8"), ("y", "f8"), ("z", "f8")],
+    "tracks": [("time", "f8"), ("satellite", "i4"), ("x", "f8"), ("y", "f8"), ("z", "f8")],
 }  # fmt: skip
 # What a row holds in a column that its version did not have.
 _BLANKS = {**Answer._field_defaults, "z": 0.0}
@@ -129,6 +135,7 @@ class Plan:
     `clock_noise` is what the satellites were told of each clock, and then the truth.
     `truth` says what the answers were held against, and is empty if there was nothing.
     `stand_ins` are the satellites that gave links but no answers, and are not among `satellites`.
+    `groups` has the ids in each group by its number, with 0 for the core, unless all are one.
     """
 
     name: str
@@ -151,6 +158,7 @@ class Plan:
     stand_ins: list[int] = field(default_factory=list)
     sample_intervals: dict[int, float] = field(default_factory=dict)
     spin: float = 0.0
+    groups: dict[int, list[int]] = field(default_factory=dict)
 
     def stale_after(self, who: int) -> float:
         """How long an answer stands if none follows. A user may sample less than once a period."""
@@ -169,6 +177,23 @@ class Plan:
     def is_large(self) -> bool:
         """Whether it has too many satellites for a generation tree to be read."""
         return len(self.constellation) > _MOST_IN_A_TREE
+
+    @property
+    def is_crowd(self) -> bool:
+        """Whether it has too many satellites for each to be shown."""
+        return len(self.satellites) + len(self.stand_ins) > MAX_FITTED
+
+    @cached_property
+    def group_of(self) -> dict[int, int]:
+        return {who: number for number, members in self.groups.items() for who in members}
+
+    @property
+    def followed(self) -> list[int]:
+        """Those whose news of each other is kept. Of a crowd: the core, and a group in full."""
+        if not (self.is_crowd and self.groups):
+            return sorted(self.constellation[:MAX_FITTED])
+        number = next(filter(None, map(self.group_of.get, self.constellation)))
+        return [*self.groups[0], *self.groups[number]]
 
     @property
     def bodies(self) -> list[int]:
@@ -219,16 +244,32 @@ class Record:
     tracks: Table
     terms: Table = field(default_factory=lambda: np.empty(0, COLUMNS["terms"]))
     news: Table = field(default_factory=lambda: np.empty(0, COLUMNS["news"]))
+    more_heard: Table = field(default_factory=lambda: np.empty(0, COLUMNS["more_heard"]))
 
     def of(self, who: int) -> Table:
         """One satellite's broadcasts, or one user's fixes."""
-        rows = self.fixes if is_user(who) else self.broadcasts
-        chosen: Table = rows[rows["satellite"] == who]
-        return chosen
+        return self._own("fixes" if is_user(who) else "broadcasts", who)
 
     def track(self, who: int) -> Table:
-        rows: Table = self.tracks[self.tracks["satellite"] == who]
+        return self._own("tracks", who)
+
+    def hearings(self, who: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """For each that it heard: the row in `of(who)`, and the place in the constellation."""
+        answers, more = self.of(who), self._own("more_heard", who)
+        masks = answers["heard"].astype("<u8")[:, None].view(np.uint8)
+        rows, places = np.unpackbits(masks, axis=1, bitorder="little").nonzero()
+        more_rows = np.searchsorted(answers["time"], more["time"])
+        return np.append(rows, more_rows), np.append(places, more["bit"])
+
+    def _own(self, table: str, who: int) -> Table:
+        rows: Table = getattr(self, table)[self._whose[table] == who]
         return rows
+
+    @cached_property
+    def _whose(self) -> dict[str, NDArray[np.int32]]:
+        """Packed copies, since a search down one column of a wide table is slow."""
+        tables = ("broadcasts", "fixes", "tracks", "more_heard")
+        return {name: getattr(self, name)["satellite"].astype(np.int32) for name in tables}
 
     def ends(self, answers: Table) -> NDArray[np.float64]:
         """Until when each of one satellite's answers, or of the user's, stood."""
@@ -247,7 +288,13 @@ class Record:
         return spans
 
     def save(self, folder: Path) -> None:
-        about = {"version": RECORD_VERSION, "plan": asdict(self.plan), "story": asdict(self.story)}
+        # Before version 3, a reader would wrap the ids, lose bits of `heard`, and refuse `groups`.
+        plan, version = asdict(self.plan), RECORD_VERSION
+        is_narrow = not self.plan.is_crowd and max(self.plan.constellation) <= MAX_NARROW_ID
+        if is_narrow and not self.plan.groups:
+            version = 2
+            del plan["groups"]
+        about = {"version": version, "plan": plan, "story": asdict(self.story)}
         arrays = {name: getattr(self, name) for name in COLUMNS}
         arrays["about"] = np.frombuffer(json.dumps(about, default=str).encode(), np.uint8)
         np.savez_compressed(folder / RECORD_NAME, **arrays)
@@ -308,7 +355,7 @@ def _table(stored: Table, columns: list[tuple[str, str]]) -> Table:
 
 def _plan(stored: dict[str, Any]) -> Plan:
     """JSON has turned ids and the date into text."""
-    for key in ("names", "clock_noise", "sample_intervals"):
+    for key in ("names", "clock_noise", "sample_intervals", "groups"):
         stored[key] = {int(who): value for who, value in stored.get(key, {}).items()}
     if earth := stored.get("earth"):
         dates = (key for key in ("epoch", "leap_second_after") if earth.get(key))
@@ -318,9 +365,10 @@ def _plan(stored: dict[str, Any]) -> Plan:
     return Plan(**stored)
 
 
-def track_times(flown: float, wanted: int) -> NDArray[np.float64]:
+def track_times(flown: float, wanted: int, in_a_crowd: bool = False) -> NDArray[np.float64]:
     """When to sample a path: often enough to draw it smooth, and not so often as to weigh."""
-    return np.linspace(0, flown, np.clip(wanted, _FEWEST_TRACK_SAMPLES, _MOST_TRACK_SAMPLES))
+    fewest = _FEWEST_IN_A_CROWD if in_a_crowd else _FEWEST_TRACK_SAMPLES
+    return np.linspace(0, flown, np.clip(wanted, fewest, _MOST_TRACK_SAMPLES))
 
 
 def is_user(who: int) -> bool:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from groundless_sim.record.record import (
     COLUMNS,
+    HEARD_BITS,
     NOBODY,
     Answer,
     Plan,
@@ -48,7 +49,13 @@ class Recorder:
         self._chunks["tracks"].append(rows)
 
     def add_answer(self, answer: Answer) -> None:
-        self.add("fixes" if is_user(answer.satellite) else "broadcasts", tuple(answer))
+        more, kept = divmod(answer.heard, 1 << HEARD_BITS)
+        row = tuple(answer._replace(heard=kept))
+        self.add("fixes" if is_user(answer.satellite) else "broadcasts", row)
+        while more:
+            bit = more.bit_length() - 1
+            self.add("more_heard", (answer.time, answer.satellite, HEARD_BITS + bit))
+            more ^= 1 << bit
         self.latest[answer.satellite] = answer
         self.misleading += answer.misleading
         self.last = answer.satellite

@@ -9,6 +9,7 @@ from groundless_sim.formats.scenario_contacts import LISTED
 from groundless_sim.world.world import World
 from protocol.files.toml import Section
 from protocol.files.toml_text import table_text
+from protocol.files.versions import version_needed
 
 
 def as_flown(tables: Section, world: World) -> dict[str, str]:
@@ -23,6 +24,8 @@ def as_flown(tables: Section, world: World) -> dict[str, str]:
         "links.period": scenario.period,
         "links.contacts": "contacts.csv",
     }
+    if (version := version_needed(scenario.satellites, scenario.grouping is not None)) > 1:
+        changes["version"] = version
     if scenario.truth.orbits:
         changes["truth.orbits"] = [str(path.absolute()) for path in scenario.truth.orbits]
     return {

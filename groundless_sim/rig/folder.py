@@ -13,7 +13,7 @@ _LIST_NAME = ".flight-files"
 _RESULTS = ("summary.json", "flight.npz", "report.html")
 # Whatever the list says, no other name is ever deleted.
 _WRITTEN = re.compile(
-    r"satellites/\d{1,3}\.(toml|log)|(archive|broadcasts(-\d+)?)\.bin|links\.csv|public\.keys"
+    r"satellites/\d{1,5}\.(toml|log)|(archive|broadcasts(-\d+)?)\.bin|links\.csv|public\.keys"
     r"|as-flown/(scenario\.toml|contacts\.csv)"
 )
 

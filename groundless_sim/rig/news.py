@@ -17,19 +17,23 @@ class News:
     """A satellite's *news* of another is the newest of that one's arrivals that it believes.
 
     Its signals say what that is. Each array is by the one that hears, and then by the other.
+    Satellites that are not `followed` are passed over.
     """
 
-    def __init__(self, constellation: Sequence[int]) -> None:
-        self._places = {who: place for place, who in enumerate(constellation)}
+    def __init__(self, followed: Sequence[int]) -> None:
+        self._places = {who: place for place, who in enumerate(followed)}
         self._arrivals: dict[int, OrderedDict[Reading, float]] = {
-            who: OrderedDict() for who in constellation
+            who: OrderedDict() for who in followed
         }
-        shape = len(constellation), len(constellation)
+        shape = len(followed), len(followed)
         self._newest, self._oldest = np.full(shape, np.nan), np.full(shape, np.nan)
         self._signals, self._ticks, self._ages = np.zeros((3, *shape))
 
     def see_link(self, link: Delivery) -> None:
-        self._signals[self._places[link.receiver], self._places[link.sender]] += 1
+        if link.receiver not in self._places:
+            return
+        if link.sender in self._places:
+            self._signals[self._places[link.receiver], self._places[link.sender]] += 1
         arrivals = self._arrivals[link.receiver]
         arrivals[link.received] = link.time
         if len(arrivals) > _REMEMBERED:
@@ -37,6 +41,8 @@ class News:
 
     def see_signal(self, time: float, signal: Signal) -> None:
         """One to a partner lists its news. One to all relays it."""
+        if signal.sender not in self._places:
+            return
         own, told = self._places[signal.sender], np.full(len(self._places), np.nan)
         relayed = ((link.receiver, link.received) for link in signal.links)
         for who, reading in signal.heard or sorted(relayed):

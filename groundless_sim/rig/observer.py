@@ -17,7 +17,7 @@ from groundless_sim.rig.news import News
 from groundless_sim.world.judge import Judge
 from groundless_sim.world.timeline import Delivery, Emission
 from groundless_sim.world.world import World
-from protocol.wire.messages import Broadcast, Position, Sample, Signal
+from protocol.wire.messages import MAX_FITTED, Broadcast, Position, Sample, Signal
 
 _TRACK_SAMPLES_PER_ORBIT = 24
 
@@ -32,7 +32,7 @@ class Observer:
         self._stand_ins = frozenset(plan.stand_ins)
         self._heard: defaultdict[int, int] = defaultdict(int)
         self._heard_at = dict.fromkeys(plan.constellation, 0.0)
-        self._news = News(plan.constellation) if plan.is_large else None
+        self._news = News(plan.followed) if plan.is_large else None
         self._last_signal: Signal | None = None
 
     def see_turn(self, emission: Emission, turn: Turn) -> None:
@@ -122,6 +122,9 @@ class Observer:
 
     def _sample_tracks(self, flown: float) -> None:
         wanted = round(_TRACK_SAMPLES_PER_ORBIT * flown / self._world.scenario.shortest_orbit)
-        times = track_times(flown, wanted)
-        for who in (*self.recorder.plan.constellation, *self.recorder.plan.users):
+        plan = self.recorder.plan
+        # The sky plot needs fine tracks, and has none if there are many in full.
+        fine = {*plan.users, *(plan.satellites if len(plan.satellites) <= MAX_FITTED else ())}
+        for who in (*plan.constellation, *plan.users):
+            times = track_times(flown, wanted, in_a_crowd=plan.is_crowd and who not in fine)
             self.recorder.add_track(who, times, self._world.track(who, times))

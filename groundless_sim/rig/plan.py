@@ -15,6 +15,7 @@ def plan_of(world: World, bench: Bench) -> Plan:
     real = {who: each for who, each in scenario.satellites.items() if isinstance(each, StateVector)}
     stand_ins = list(filter(bench.stands_in_for, scenario.satellites))
     users = [] if stand_ins and not bench.keeps_users else world.users
+    groups = scenario.grouping.members if scenario.grouping else {}
     sampling = users if field.dimensions == 3 else []
     return Plan(
         scenario.name,
@@ -37,6 +38,7 @@ def plan_of(world: World, bench: Bench) -> Plan:
         baud=bench.baud,
         spin=float(field.spin),
         stand_ins=stand_ins,
+        groups={number: sorted(members) for number, members in groups.items()},
         sample_intervals={
             user: scenario.radio(user).sample_interval or scenario.period for user in sampling
         },

@@ -21,7 +21,7 @@ from protocol.files.config import Config
 from protocol.files.constellation import StateVector
 from protocol.files.links import LoggedLink
 from protocol.readings import Reading, to_reading, to_seconds
-from protocol.wire.messages import MAX_SATELLITES, Broadcast, Link, Position
+from protocol.wire.messages import MAX_FITTED, Broadcast, Link, Position
 
 _SAMPLES_PER_ORBIT = 100
 _LATEST_START = 365 * 86400.0  # A clock that first reads more does not count from the epoch.
@@ -86,7 +86,7 @@ class _Replay:
         return replace(record, plan=plan)
 
     def _bit(self, satellite: int) -> int:
-        if satellite not in self._places and len(self._places) >= MAX_SATELLITES:
+        if satellite not in self._places and len(self._places) >= MAX_FITTED:
             return 0
         return 1 << self._places.setdefault(satellite, len(self._places))
 

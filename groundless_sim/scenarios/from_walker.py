@@ -7,7 +7,7 @@ from decimal import Decimal
 import numpy as np
 
 from groundless_sim.formats.guess_text import GUESS_TEXT
-from groundless_sim.formats.scenario import scenario_from
+from groundless_sim.formats.scenario import scenario_from, version_text
 from groundless_sim.formats.scenario_walker import read_layer
 from groundless_sim.formats.walker import EARTH_RADIUS, Layer
 from groundless_sim.world.contacts.sight import CLEARANCE
@@ -88,7 +88,7 @@ def scenario_from_walker(
             table_text("[[walker]]", table) + (_LOW_LAYER if layer.radius < LOW_ORBIT else _LAYER)
             for table, layer in zip(tables, layers, strict=True)
         )
-        scenario_from(
+        scenario = scenario_from(
             parse_toml(_TEXT.format(guess=GUESS_TEXT, layers=texts, relays="", latitude=0), "")
         )
     except InputError as error:
@@ -100,7 +100,7 @@ def scenario_from_walker(
     text = _TEXT.format(
         guess=GUESS_TEXT, layers=texts, relays=relays, latitude=(latitude := _latitude(layers))
     )
-    return text, list(_notes(paths, fewest, latitude))
+    return version_text(scenario.satellites) + text, list(_notes(paths, fewest, latitude))
 
 
 def _fewest_in_sight(paths: Array) -> float:

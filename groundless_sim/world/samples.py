@@ -20,7 +20,7 @@ from groundless_sim.world.vectors import dot, norm
 from groundless_sim.world.weather import Weather
 from groundless_sim.world.worldline import Worldline
 from protocol.readings import PER_SECOND, to_reading, to_seconds
-from protocol.wire.messages import Reception, Sample
+from protocol.wire.messages import MAX_RECEPTIONS, Reception, Sample
 
 # In periods: half the step of the difference that gives a rate, and the time over which a radio
 # would have to compare two readings to know the rate as well as it does.
@@ -95,7 +95,9 @@ class Sampler:
                 reception = Reception(satellite, reading, float(sigma[index]), float(rate[index]))
                 receptions[index].append(reception)
         return [
-            Sampling(float(times[k]), self._user, Sample(self._own.epoch + n, (*receptions[k],)))
+            Sampling(
+                float(times[k]), self._user, Sample(self._own.epoch + n, _tracked(receptions[k]))
+            )
             for k, n in enumerate(exact)
             if shown[k]
         ]
@@ -134,3 +136,10 @@ class Sampler:
             if (fault.kind, fault.satellite) == (DELAY, satellite):
                 delay[(fault.start <= times) & (times < fault.end)] += fault.size
         return delay
+
+
+def _tracked(arriving: list[Reception]) -> tuple[Reception, ...]:
+    """A radio has only so many channels, and gives them to the clearest signals."""
+    if len(arriving) > MAX_RECEPTIONS:
+        arriving = sorted(arriving, key=lambda each: each.noise)[:MAX_RECEPTIONS]
+    return tuple(arriving)

@@ -93,6 +93,17 @@ def test_it_agrees_on_the_golden_frames(decode, size):
     assert list(map(in_floats, found)) == broadcasts_in(stream)
 
 
+def test_it_agrees_on_the_packets_of_a_large_constellation(decode):
+    stream = b"".join(frame for frame, _ in golden("wide.jsonl").values())
+    found = decode(stream)
+    assert [(each["sender"], each.get("suspect")) for each in found] == [
+        (999, None),
+        (999, 0),
+        (2, 999),
+    ]
+    assert list(map(in_floats, found)) == broadcasts_in(stream)
+
+
 def test_it_agrees_on_a_damaged_stream(decode):
     draw = random.Random(1)
     stream = bytearray().join(map(encode, draw.choices(list(MESSAGES.values()), k=1000)))
@@ -116,7 +127,7 @@ def test_it_reads_broadcasts_in_3_plus_1_signed_or_not(decode):
 def test_it_gives_a_spin_even_of_0_and_passes_over_a_later_version(decode):
     stream = encode(Arrival(5, Signer(KEY).sign(KERR_POSITION)))
     stream += encode(replace(KERR_POSITION, spin=0.0))
-    stream += frame_of(to_body(KERR_POSITION), b"\x04\x00") + frame_of(b"", b"")
+    stream += frame_of(to_body(KERR_POSITION), b"\x05\x00") + frame_of(b"", b"")
     found = decode(stream)
     assert [position["spin"] for position in found] == [[-7, -3], [0, 0]]
     assert list(map(in_floats, found)) == broadcasts_in(stream)

@@ -39,7 +39,9 @@ def real_day(count=24, duration=86400.0):
     times, random = np.arange(0, duration, plan.period), np.random.default_rng(0)
     broadcasts = np.concatenate([_answers(who, times, duration) for who in ids])
     broadcasts["error"] *= random.uniform(size=len(broadcasts))
-    broadcasts["heard"] = 1 << random.integers(count, size=len(broadcasts), dtype=np.uint64)
+    broadcasts["heard"] = 1 << random.integers(
+        min(count, 64), size=len(broadcasts), dtype=np.uint64
+    )
     columns = ["tie_angle", "angle_off", "tie_time", "time_off", "clock_noise"]
     broadcasts[columns] = (2e-7, 2e-8, 7e-9, 7e-10, 1e-12)
     residuals = np.zeros(len(broadcasts), COLUMNS["residuals"])

@@ -132,6 +132,18 @@ KERR_POSITION = replace(
     spin=-0.875,
 )
 
+_WIDE_DATUM = replace(EARTH_POSITION.datum, anchor=256, parent=65535)
+WIDE_MESSAGES = {
+    "position of satellite 999": replace(
+        EARTH_POSITION, sender=999, datum=_WIDE_DATUM, name="L1000"
+    ),
+    "halt of satellite 999": replace(HALT, sender=999),
+    "halt that suspects satellite 999": replace(HALT, suspect=999),
+    "signal of satellite 999": replace(SIGNAL, sender=999, links=(Link(300, 0, 999, NOW),)),
+    "tick to satellite 999": Tick(NOW, partner=999),
+    "sample of satellite 999": Sample(NOW, (Reception(999, NOW),)),
+}
+
 
 def golden(file="frames.jsonl"):
     """Each golden frame by name, as (bytes, what `groundless decode` prints for it)."""
@@ -166,6 +178,7 @@ NONSENSE = {
     "an id as text": altered(HALT, sender="1"),
     "an id as a boolean": altered(HALT, sender=True),
     "an id out of range": altered(HALT, suspect=65536),
+    "a wide suspect out of range": altered(HALT, wide_suspect=65536),
     "endless text": altered(HALT, detail="x" * 201),
     "a missing field": frame_of({"type": "tick"}),
     "no type": frame_of({"clock": [0, 0]}),

@@ -106,7 +106,7 @@ def test_with_a_spin_an_orbit_may_lie_inside_that_down_to_two_alpha(read):
         ("14400", "9" * 5000, "a number is past 2000 digits"),
         ("14400", "[" * 5000, "line 12: arrays or tables are nested too deeply"),
         ("id = 0", "id = 3", "id: no [[satellite]] has the id 3"),
-        ("id = 0", "id = 0\nversion = 2\nnovel = 1", "version: 2 needs a newer Groundless"),
+        ("id = 0", "id = 0\nversion = 3\nnovel = 1", "version: 3 needs a newer Groundless"),
         ("[field]", "[field]\nalpha = 1", "field.gm: give either gm or alpha"),
         ("[[satellite]]", "[[satellite]]\nid = 0", "satellite[1].id: another satellite already"),
         ("id = 0", "# padding\n" * 100_001, "larger than the limit of 1 MB"),

@@ -259,9 +259,9 @@ def test_a_stored_record_gives_the_same_summary(tmp_path):
 
 def test_a_record_from_a_newer_version_is_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(records, "RECORD_VERSION", 3)
-        circling().save(tmp_path)
-    with pytest.raises(InputError, match="version 3, from a newer Groundless"):
+        patch.setattr(records, "RECORD_VERSION", 4)
+        real_day(65, duration=600.0).save(tmp_path)
+    with pytest.raises(InputError, match="version 4, from a newer Groundless"):
         load_record(tmp_path)
 
 

@@ -217,7 +217,7 @@ def test_galileo_is_a_walker_24_3_1_constellation():
 
 def test_a_scenario_from_a_later_release_is_refused():
     with pytest.raises(InputError, match="newer"):
-        read("version = 2\nnovelty = true\n" + EARTH)
+        read("version = 3\nnovelty = true\n" + EARTH)
 
 
 def test_a_misspelt_name_gets_a_suggestion():

@@ -43,7 +43,7 @@ from protocol.wire.messages import (
 from protocol.wire.seal import Sealer
 
 readings = st.integers(-MAX_SECONDS * PER_SECOND, MAX_SECONDS * PER_SECOND)
-ids = st.integers(0, 255)
+ids = st.integers(0, 65535)
 
 
 def read(stream):
@@ -205,7 +205,7 @@ def test_an_unknown_field_is_ignored():
     "frame",
     [
         frame_of({"type": "almanac"}),
-        frame_of(to_body(HALT), header=b"\x04\x00"),
+        frame_of(to_body(HALT), header=b"\x05\x00"),
         frame_of(to_body(HALT), header=b"\x01\x04"),
     ],
 )

@@ -1,9 +1,9 @@
-"""What 3+1 and a spin add to the wire, and that no older reader takes either for what it knows."""
+"""What 3+1, a spin and high ids add to the wire, and that no older reader misreads them."""
 
 import json
 import math
 import runpy
-from dataclasses import replace
+from dataclasses import is_dataclass, replace
 
 import msgpack
 import pytest
@@ -26,13 +26,16 @@ from hil_tests.support.wire import (
     SPATIAL_POSITION,
     SPATIAL_SIGNAL,
     USER_MESSAGES,
+    WIDE_MESSAGES,
     frame_of,
     golden,
     in_floats,
 )
-from protocol.api import Antenna, Arrival, Decoder, Forecast, Ties, encode
+from protocol.api import Antenna, Arrival, Decoder, Forecast, Reception, Sample, Ties, encode
+from protocol.readings import MAX_SECONDS, PER_SECOND
 from protocol.wire.codec import to_body
 from protocol.wire.describe import describe_frame
+from protocol.wire.messages import MAX_RECEPTIONS, Burn, Halt, Hypothesis, Rumour, Tick
 from protocol.wire.seal import Sealer
 from protocol.wire.signature import Signer, Verifier
 
@@ -167,6 +170,66 @@ def test_the_bounds_stay_wide_unless_both_the_antenna_and_the_tight_ones_come(ke
     del body[key]
     (position,) = Decoder().feed(frame_of(body, b"\x02\x00"))
     assert (position.bound, position.range_bound.limit) == (1.5625, 1.375)
+
+
+@pytest.mark.parametrize("name", WIDE_MESSAGES)
+def test_a_golden_packet_of_a_large_constellation_is_written_and_read_as_it_always_was(name):
+    packet, shown = golden("wide.jsonl")[name]
+    assert encode(WIDE_MESSAGES[name]) == packet
+    decoder = Decoder()
+    (decoded,) = decoder.feed_frames(packet)
+    assert decoded.message == WIDE_MESSAGES[name]
+    assert json.loads(json.dumps(describe_frame(decoded, decoder))) == shown
+
+
+def with_one_id_raised(value):
+    """Each copy of a message in which one 255 has become 256."""
+    if type(value) is int and value == 255:
+        yield 256
+    elif is_dataclass(value):
+        for name, part in ((name, getattr(value, name)) for name in value.__match_args__):
+            yield from (replace(value, **{name: each}) for each in with_one_id_raised(part))
+    elif isinstance(value, tuple):
+        make = getattr(value, "_make", tuple)
+        for at, part in enumerate(value):
+            yield from (make((*value[:at], e, *value[at + 1 :])) for e in with_one_id_raised(part))
+    elif isinstance(value, dict) and 255 in value:
+        yield {256: value[255]}
+
+
+def test_any_id_past_255_takes_version_4_and_none_below_does():
+    link, burn = LINKS[0]._replace(sender=255, receiver=255), Burn(255, 0, 1)
+    marks = tuple(mark._replace(satellite=255) for mark in MARKS)
+    datum = replace(SPATIAL_DATUM, anchor=255, parent=255, marks=marks)
+    rumour, cause = Rumour((255,), (link,), burn), Hypothesis("push", (255,), 1.0, 1.0, "", 0)
+    narrow = [
+        type(SIGNAL)(255, 0, (link,), datum, True, ((255, 0),), (burn,), (rumour,)),
+        replace(SPATIAL_POSITION, sender=255, datum=datum),
+        replace(MESSAGES["telemetry"], sender=255, residuals={255: 0.5}, hypotheses=(cause,)),
+        Halt(255, 0, "acquiring"),
+        Tick(0, 255, (255,)),
+        Sample(0, (Reception(255, 0),) * 64),
+        burn,
+    ]
+    assert max(version(encode(message)) for message in narrow) == 2
+    wide = [each for message in narrow for each in with_one_id_raised(message)]
+    assert len(wide) == 13 + 5 + 3 + 1 + 2 + 64 + 1
+    assert {version(encode(message)) for message in wide} == {4}
+    assert Decoder().feed(b"".join(map(encode, wide))) == wide
+
+
+@pytest.mark.parametrize("count", [65, MAX_RECEPTIONS])
+def test_a_sample_of_over_64_takes_version_4_and_fits_a_packet_at_its_longest(count):
+    longest = Reception(65535 * (count > 65), MAX_SECONDS * PER_SECOND - 1, 1e-300 / 3, -1e-300 / 3)
+    sample = Sample(0, (longest,) * count)
+    assert (version(encode(sample)), Decoder().feed(encode(sample))) == (4, [sample])
+
+
+@pytest.mark.parametrize("release", ["284ba09", "1703df2"])
+def test_a_released_decoder_passes_over_a_high_id_but_hears_a_halt_that_suspects_one(release):
+    released = runpy.run_path(str(DATA / f"released/{release}/examples/broadcasts.py"))["Decoder"]()
+    (halt,) = released.feed(b"".join(map(encode, WIDE_MESSAGES.values())))
+    assert (halt["type"], halt["sender"], halt["suspect"], released.dropped) == ("halt", 2, None, 0)
 
 
 def test_a_seal_covers_the_version():

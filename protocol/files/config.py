@@ -38,10 +38,11 @@ from protocol.files.settings import (
 from protocol.files.text import FilePath
 from protocol.files.toml import Section, read_toml
 from protocol.files.toml_text import table_text
+from protocol.files.versions import version_needed
 from protocol.readings import MAX_SECONDS
 from protocol.wire.messages import MAX_FITTED, MAX_ID
 
-CONFIG_VERSION = 1
+CONFIG_VERSION = 2
 MIN_SATELLITES = 3
 _GUESSED_SHARE = 3e-4
 
@@ -229,8 +230,9 @@ def read_integrity_settings(section: Section) -> IntegritySettings:
 def config_text(config: Config) -> str:
     """The file that `read_config` reads back as `config`."""
     real = config.has_real_clocks
+    version = version_needed({config.id: None, **config.guesses}, config.group is not None)
     tables = (
-        table_text("", {"version": CONFIG_VERSION, "id": config.id}),
+        table_text("", {"version": version, "id": config.id}),
         field_text(config.field),
         table_text("[links]", link_values(config.links)),
         table_text("[clocks]", asdict(config.clocks)) if real else "",

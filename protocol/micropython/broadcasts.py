@@ -18,7 +18,7 @@ _MAX_WHOLE = 10**15
 _REQUIRED = "required"
 _OPTIONAL = "optional"  # Such a field is left out of the result when it is absent.
 _SIGNATURE_BYTES = 72
-_VERSIONS = (1, 2, 3)
+_VERSIONS = (1, 2, 3, 4)
 _PLAIN_OR_SIGNED = (0, 2)
 
 # Each field's name, kind and default. A kind that is a range holds those integers. One that is a
@@ -35,6 +35,7 @@ _RECORDS: "dict[str, tuple[tuple[str, object, object], ...]]" = {
         ("reason", "name", _REQUIRED),
         ("suspect", _ID, None),
         ("detail", "detail", ""),
+        ("wide_suspect", _ID, _OPTIONAL),
     ),
     "position": (
         ("sender", _ID, _REQUIRED),
@@ -157,8 +158,12 @@ def _units(real: tuple[int, int]) -> int:
 def _broadcast(piece: bytes, stamped: bool = False) -> dict[str, object] | None:
     body = _body(piece)
     kind = body.get("type")
-    if kind == "position" or kind == "halt":
-        return dict(_tightened(_record(str(kind), body)), type=kind)
+    if kind == "position":
+        return dict(_tightened(_record("position", body)), type=kind)
+    if kind == "halt":
+        halt = _record("halt", body)
+        suspect = halt.pop("wide_suspect", halt["suspect"])
+        return dict(halt, suspect=suspect, type=kind)
     if kind != "arrival" or stamped:
         return None
     arrival = _record("arrival", body)

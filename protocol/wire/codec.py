@@ -7,11 +7,11 @@ from collections import Counter
 from typing import NamedTuple
 
 from protocol.wire.frames import Deframer, sole_content, to_frame
-from protocol.wire.messages import Message, Position, Signal, Telemetry
+from protocol.wire.messages import Message
 from protocol.wire.packing import pack, unpack
 from protocol.wire.schema import SCHEMA
+from protocol.wire.versions import WIRE_VERSION, version_of
 
-WIRE_VERSION = 3
 SEAL_BYTES = 24
 SIGNATURE_BYTES = 72
 
@@ -22,8 +22,6 @@ _BODY_OF = {
     for version in range(1, WIRE_VERSION + 1)
     for flags, end in _BODY_ENDS.items()
 }
-_VERSION_1_LINKS = 400
-_VERSION_1_SATELLITES = 12
 
 
 class Decoded(NamedTuple):
@@ -43,7 +41,7 @@ def encode(message: Message) -> bytes:
 
 def to_header(message: Message, *, sealed: bool = False, signed: bool = False) -> bytes:
     flags = _SEALED if sealed else _SIGNED if signed else _PLAIN
-    return bytes([_version_of(message), flags])
+    return bytes([version_of(message), flags])
 
 
 def is_sealed(content: bytes) -> bool:
@@ -108,26 +106,6 @@ class Decoder:
         self.counters[counter] += 1
         self.counters["skipped_bytes"] += len(content)
         return None
-
-
-def _version_of(message: Message) -> int:
-    """The oldest whose readers understand it. Before 3 they ignore a spin, and see a sphere."""
-    if isinstance(message, Position) and message.spin is not None:
-        return 3
-    return 2 if _needs_version_2(message) else 1
-
-
-def _needs_version_2(message: Message) -> bool:
-    """Whether a version 1 reader would go wrong. It ignores z, so it must never see 3+1."""
-    match message:
-        case Position():
-            return bool(message.datum.marks or message.ties)
-        case Signal():
-            has_marks = message.datum is not None and bool(message.datum.marks)
-            return has_marks or len(message.links) > _VERSION_1_LINKS
-        case Telemetry():
-            return len(message.residuals) > _VERSION_1_SATELLITES
-    return False
 
 
 def _to_message(content: bytes) -> Message | None:

@@ -9,6 +9,8 @@ from protocol.readings import Reading
 MAX_SATELLITES = 2000  # In a whole constellation.
 MAX_FITTED = 64  # Those that one satellite fits, hears of, or lists in its configuration.
 MAX_ID = 65535
+MAX_NARROW_ID = 255  # A higher id needs a later version of a packet or a file.
+MAX_RECEPTIONS = 1024  # In one sample. Even at their longest, that many fit a packet.
 MAX_LINKS = 800  # In one signal. Even at their longest, that many fit a packet inside an Arrival.
 MAX_TERM_POWER = 8
 MIN_MARKS, MAX_MARKS = 2, 4

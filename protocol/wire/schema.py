@@ -12,7 +12,9 @@ from protocol.wire.messages import (
     MAX_FORECAST_TERMS,
     MAX_LEAP_SECONDS,
     MAX_MARKS,
+    MAX_NARROW_ID,
     MAX_PARTNERS,
+    MAX_RECEPTIONS,
     MAX_RUMOURS,
     MAX_TERM_POWER,
     MAX_VIA,
@@ -104,6 +106,22 @@ def _safe_without_antenna(plain: Kind) -> Kind:
     return Kind(pack, unpack)
 
 
+def _heard_by_all(plain: Kind) -> Kind:
+    """Whoever could use a sender must hear it halt. So a high `suspect` has a key of its own."""
+
+    def pack(halt: Halt) -> Any:
+        body = plain.pack(halt)
+        if body.get("suspect", 0) > MAX_NARROW_ID:
+            body["wide_suspect"] = body.pop("suspect")
+        return body
+
+    def unpack(body: dict[str, Any]) -> Any:
+        is_wide = "wide_suspect" in body
+        return plain.unpack(body | {"suspect": body["wide_suspect"]} if is_wide else body)
+
+    return Kind(pack, unpack)
+
+
 _MARK = values.row(ID, READING, READING, REAL, REAL, REAL, make=Mark._make)
 _TIES = values.row(NOT_NEGATIVE, NOT_NEGATIVE, make=Ties._make)
 _TERMS = values.counted(values.row(REAL, REAL, REAL, REAL), 1, MAX_FORECAST_TERMS)
@@ -167,6 +185,7 @@ _POSITION = _record(
     name=NAME,
     spin=REAL,
 )
+_HALT = _record(Halt, sender=ID, clock=READING, reason=NAME, suspect=ID, detail=_DETAIL)
 _BURN = _record(Burn, satellite=ID, start=READING, end=READING)
 _RUMOUR = _record(Rumour, via=values.counted(ID, 1, MAX_VIA), links=LINKS, burn=_BURN)
 _EVENT = _record(Event, clock=READING, severity=NAME, name=NAME, detail=_DETAIL)
@@ -194,12 +213,14 @@ SCHEMA = {
         rumours=values.sequence(_RUMOUR, MAX_RUMOURS),
     ),
     "position": _safe_without_antenna(_POSITION),
-    "halt": _record(Halt, sender=ID, clock=READING, reason=NAME, suspect=ID, detail=_DETAIL),
+    "halt": _heard_by_all(_HALT),
     "tick": _record(
         Tick, clock=READING, partner=ID, more_partners=values.counted(ID, 0, MAX_PARTNERS - 1)
     ),
     "arrival": _record(Arrival, clock=READING, payload=values.binary(MAX_CONTENT_BYTES)),
-    "sample": _record(Sample, clock=READING, receptions=values.counted(_RECEPTION, 0, MAX_FITTED)),
+    "sample": _record(
+        Sample, clock=READING, receptions=values.counted(_RECEPTION, 0, MAX_RECEPTIONS)
+    ),
     "earthrotation": _EARTH_ROTATION,
     "burn": _BURN,
     "probe": _record(Probe, pattern=values.binary(_MAX_PATTERN_BYTES), answered=values.FLAG),
