@@ -63,7 +63,7 @@ class Rules:
 
     @property
     def relinearisation_interval(self) -> float:
-        """For a filter that keeps no window, and so has no old links to drop."""
+        """How long the orbits serve before they are integrated afresh."""
         return 2 * self.refit_interval
 
     @cached_property

@@ -1,7 +1,5 @@
 """Finds all the orbits by fitting the window, at first and after starting over."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,25 +12,32 @@ from firmware_py.estimation.model import Model
 from firmware_py.estimation.rules import Rules
 from firmware_py.estimation.trial_arc import is_guided
 from firmware_py.fdir import advice
-from firmware_py.fdir.causes import SATELLITE, Cause, Channel
+from firmware_py.fdir.causes import SATELLITE, Cause
 from firmware_py.fdir.lasting_causes import Explanation, explain
-from firmware_py.fdir.misfit import has_enough, without_faults
+from firmware_py.fdir.misfit import without_faults
+from firmware_py.fdir.outage import Outage
 from firmware_py.fdir.passage import Passage
-from firmware_py.fdir.solution import Solution, solve
+from firmware_py.fdir.solution import Solution, has_enough, solve
+from firmware_py.fdir.thresholds import LONG_WAIT
+from firmware_py.fdir.upkeep import Upkeep
 from firmware_py.jobs import Job
 
-# A search takes long, and holds up every other try. So a guess is first given this many probations.
-_PROBATIONS_TO_SEARCH = 3
 
-
-@dataclass(frozen=True)
-class Attempt:
+class Attempt(NamedTuple):
     """With no `solution`, `advice` may name the likeliest cause."""
 
     solution: Solution | None = None
     explanation: Explanation | None = None
     advice: str = ""
-    set_aside: Mapping[Channel, float] | None = None
+
+    def apply(self, outage: Outage, upkeep: Upkeep) -> None:
+        outage.advice = self.advice or outage.advice
+        if explanation := self.explanation:
+            outage.detail, outage.is_explained = explanation.text, explanation.is_unrivalled
+            name = "adopted" if self.solution else "explanation"
+            upkeep.journal.note("warning", name, explanation.text)
+        if self.solution:
+            upkeep.navigator.adopt(self.solution)
 
 
 class Acquisition(NamedTuple):
@@ -59,7 +64,8 @@ class Acquisition(NamedTuple):
         if own in orbits and len(orbits) > 1:
             guess = Model.of(orbits, almanac.unknowns_for(rules.config, list(orbits))).since(since)
             failed = yield from self._from_guess(guess, links, rules)
-            is_young = np.ptp(links.heard) < _PROBATIONS_TO_SEARCH * rules.probation
+            # A search takes long, and holds up every other try.
+            is_young = np.ptp(links.heard) < LONG_WAIT * rules.probation
             is_settled = (
                 failed.solution or failed.explanation or failed.advice == advice.UNDETERMINED
             )
@@ -74,30 +80,27 @@ class Acquisition(NamedTuple):
                     return _if_determined(solution, own)
         return failed
 
+    def apply(self, attempt: Attempt, upkeep: Upkeep) -> None:
+        attempt.apply(upkeep.navigator.acquisition, upkeep)
+
     def _from_guess(self, guess: Model, links: Links, rules: Rules) -> Job[Attempt]:
-        # A faint cause that lasts fits in a short enough window, so it is looked for first.
-        may_adopt = bool(rules.config.fit.adopt)
-        explanation = (yield from explain(guess, links, rules)) if may_adopt else None
-        told, adopted = self.almanac.orbits, explanation and explanation.adopted
+        own, told = rules.config.id, self.almanac.orbits
+        itself = Cause(SATELLITE, (own,))
+        found = yield from without_faults(guess, told, self.window, rules, lambda it: it != itself)
+        # A short enough window fits a faint cause that lasts, and a wrong field at a wrong scale.
+        is_short = found and any(arc.since > self.since for arc in found.monitored.model.arcs)
+        is_stuck, explanation = self.may_search and not found, None
+        if is_short or is_stuck or rules.config.fit.adopt:
+            explanation = yield from explain(guess, links, rules)
+        adopted = explanation.adopted if explanation else None
         if adopted and is_guided(adopted.monitored.model, guess, told):
-            return replace(_if_determined(adopted, rules.config.id), explanation=explanation)
-        own = Cause(SATELLITE, (rules.config.id,))
-        if found := (
-            yield from without_faults(guess, told, self.window, rules, lambda each: each != own)
-        ):
-            # A short enough window fits a wrong field too, at a wrong scale.
-            if any(arc.since > self.since for arc in found[0].monitored.model.arcs):
-                explanation = (
-                    explanation if may_adopt else (yield from explain(guess, links, rules))
-                )
-                if explanation and explanation.is_of_the_field:
-                    return Attempt(None, explanation)
-            return replace(_if_determined(found[0], rules.config.id), set_aside=found[1])
-        if not self.may_search:
-            return Attempt(None, explanation)
-        explanation = explanation if may_adopt else (yield from explain(guess, links, rules))
-        misfit = advice.on_misfit((yield from fit(guess, links, rules.noise)), rules)
-        return Attempt(None, explanation, misfit)
+            return _if_determined(adopted, own)._replace(explanation=explanation)
+        if found and not (is_short and explanation and explanation.is_of_the_field):
+            return _if_determined(found, own)
+        why = (
+            advice.on_misfit((yield from fit(guess, links, rules.noise)), rules) if is_stuck else ""
+        )
+        return Attempt(None, explanation, why)
 
 
 def _if_determined(solution: Solution, satellite: int) -> Attempt:

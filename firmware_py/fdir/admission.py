@@ -8,18 +8,17 @@ from firmware_py.estimation.almanac import Almanac
 from firmware_py.estimation.links import Links
 from firmware_py.estimation.model import Arc, Model
 from firmware_py.estimation.rules import Rules
-from firmware_py.estimation.track import Track
 from firmware_py.estimation.trial_arc import Trial
 from firmware_py.fdir.acquisition import Attempt
 from firmware_py.fdir.lasting_causes import explain
 from firmware_py.fdir.misfit import without_faults
 from firmware_py.fdir.outage import Outage
-from firmware_py.fdir.probation import Probation, probation_of
-from firmware_py.fdir.solution import solve
+from firmware_py.fdir.probation import Probation
+from firmware_py.fdir.solution import Solution, solve
+from firmware_py.fdir.thresholds import LONG_WAIT
+from firmware_py.fdir.upkeep import Upkeep
 from firmware_py.jobs import Job
 from firmware_py.physics.orbit import Orbit
-
-_SEARCHED_PROBATIONS = 3
 
 
 class Admission(NamedTuple):
@@ -32,74 +31,57 @@ class Admission(NamedTuple):
     trial: Trial | None
     outage: Outage
 
-    @classmethod
-    def of(
-        cls,
-        track: Track,
-        almanac: Almanac,
-        satellite: int,
-        outage: Outage,
-        window: Links,
-        rules: Rules,
-    ) -> "Admission | None":
-        if not (probation := probation_of(track.model, satellite, window, outage.probation(rules))):
-            return None
-        guess = almanac.orbit_among(track.model, satellite, probation.links)
-        trial = probation.trial(track, guess, rules)
-        if guess and not (trial or outage.merits_search):
-            return None
-        return cls(track.best_model(), almanac, window, probation, trial, replace(outage))
-
-    @property
-    def satellite(self) -> int:
-        return self.probation.satellite
-
     def run(self, rules: Rules) -> Job[Attempt]:
-        (satellite, links, start), window, outage = self.probation, self.window, self.outage
-        first, last = float(links.heard[0]), float(links.heard[-1])
         if self.trial is None:
-            start = min(start, max(first, last - _SEARCHED_PROBATIONS * outage.probation(rules)))
-            orbit = yield from find_newcomer(
-                self.model, satellite, links[links.heard >= start], rules.noise
-            )
-            if orbit is None:
-                return Attempt()
-            return Attempt((yield from solve(self._with(orbit, start, rules), window, rules)))
+            return Attempt((yield from self._from_cold(rules)))
+        (_, links, start), window, outage = self.probation, self.window, self.outage
+        solution = yield from self._from_trial(self.trial, rules)
         # The first links after the old arc are from before the fault began.
-        long = self._with(self.trial.orbit, min((first + last) / 2, start), rules)
-        explanation, may_adopt = None, bool(rules.config.fit.adopt)
-        if outage.is_fault and may_adopt:
+        middle = float(links.heard[0] + links.heard[-1]) / 2
+        long = self._with(self.trial.orbit, min(middle, start), rules)
+        # Once it has been out for long, its fault may be a lasting one, or that of a channel.
+        is_stuck = middle < start and outage.merits_search and not outage.is_explained
+        if is_stuck and not solution:
+            solution = yield from without_faults(long, {}, window, rules, lambda it: it.channels)
+        # A short enough arc fits a faint cause that lasts.
+        if (is_stuck and not solution) or (outage.is_fault and rules.config.fit.adopt):
             explanation = yield from explain(long, window, rules)
-            if explanation and explanation.adopted:
+            if explanation and (explanation.adopted or not solution):
                 return Attempt(explanation.adopted, explanation)
-        if self.trial.fits or any(
-            u.kind != "field" and u.which == satellite for u in long.unknowns
+        return Attempt(solution)
+
+    def apply(self, attempt: Attempt, upkeep: Upkeep) -> None:
+        if outage := upkeep.navigator.roster.outage_of(self.probation.satellite, self.outage.since):
+            attempt.apply(outage, upkeep)
+
+    def _from_cold(self, rules: Rules) -> Job[Solution | None]:
+        satellite, links, start = self.probation
+        first, last = float(links.heard[0]), float(links.heard[-1])
+        start = min(start, max(first, last - LONG_WAIT * self.outage.probation(rules)))
+        links = links[links.heard >= start]
+        orbit = yield from find_newcomer(self.model, satellite, links, rules.noise)
+        if orbit is None:
+            return None
+        return (yield from solve(self._with(orbit, start, rules), self.window, rules))
+
+    def _from_trial(self, trial: Trial, rules: Rules) -> Job[Solution | None]:
+        (satellite, links, start), outage = self.probation, self.outage
+        model = self._with(trial.orbit, start, rules)
+        has_unknowns = any(it.kind != "field" and it.which == satellite for it in model.unknowns)
+        if (trial.fits or has_unknowns) and (
+            found := (yield from solve(model, self.window, rules))
         ):
-            solution = yield from solve(self._with(self.trial.orbit, start, rules), window, rules)
-            if solution:
-                return Attempt(solution)
+            return found
         # The faint start of its fault may be in its earlier arcs. Giving those up weakens every
         # orbit, so a fault that is still at work is first given the time to pass.
-        has_waited = last > outage.since + _SEARCHED_PROBATIONS * rules.probation
-        if has_waited and outage.merits_search and satellite in self.model.last_arcs:
-            alone = self._with(self.trial.orbit, start, rules)
-            alone = alone.with_arcs(
-                [a for a in alone.arcs if a.satellite != satellite or a.is_open]
-            )
-            if solution := (yield from solve(alone, window, rules)):
-                return Attempt(solution)
-        if long.arcs[-1].since == start or not outage.merits_search or outage.is_explained:
-            return Attempt(None, explanation)
-        # It has been out for long, so perhaps the fault is of one of its channels.
-        found = yield from without_faults(long, {}, window, rules, lambda each: bool(each.channels))
-        if found:
-            return Attempt(found[0], set_aside=found[1])
-        return Attempt(
-            None, explanation if may_adopt else (yield from explain(long, window, rules))
-        )
+        has_waited = links.heard[-1] > outage.since + LONG_WAIT * rules.probation
+        if not (has_waited and outage.merits_search and satellite in self.model.last_arcs):
+            return None
+        arcs = [arc for arc in model.arcs if arc.satellite != satellite or arc.is_open]
+        return (yield from solve(model.with_arcs(arcs), self.window, rules))
 
     def _with(self, orbit: Orbit, since: float, rules: Rules) -> Model:
-        model = self.model
-        unknowns = self.almanac.unknowns_for(rules.config, [*model.last_arcs, self.satellite])
-        arc = Arc(self.satellite, replace(orbit, world=model.world), since)
+        model, satellite = self.model, self.probation.satellite
+        unknowns = self.almanac.unknowns_for(rules.config, [*model.last_arcs, satellite])
+        arc = Arc(satellite, replace(orbit, world=model.world), since)
         return Model(model.world, (*model.arcs, arc), unknowns)

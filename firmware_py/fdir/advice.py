@@ -1,11 +1,15 @@
 """What a satellite that stays out of service says of the likeliest cause, and of what to try."""
 
+import math
+
 import numpy as np
 
 from firmware_py.estimation.fit import Fit
 from firmware_py.estimation.noise import MOST_LINK_EXCESS
 from firmware_py.estimation.rules import Rules
 from firmware_py.fdir.causes import FIELD, NOISE
+from firmware_py.fdir.passage import Passage
+from firmware_py.fdir.solution import robust_sigma
 from firmware_py.integrity.monitored_filter import MonitoredFilter
 from firmware_py.integrity.threats import TIDE
 from protocol.readings import Reading, to_seconds
@@ -35,8 +39,10 @@ NO_FIT = (
 NOT_READMITTED = (
     "its own links fit no orbit yet: look for a lasting push or clock fault, or set fit.adopt"
 )
-CHECK_SETTINGS = "check field.epoch, the first guesses, [guess] and links.noise"
-POOR_GUESSES = f"the links miss the first guesses by more than [guess] allows: {CHECK_SETTINGS}"
+POOR_GUESSES = (
+    "the links miss the first guesses by more than [guess] allows: "
+    "check field.epoch, the first guesses, [guess] and links.noise"
+)
 TOO_NOISY = "the links scatter by over five times links.noise: raise it, or check each antenna"
 NO_FRAME = "it is waiting for a datum, which needs most of the constellation in contact"
 OUT_OF_MODEL = (
@@ -45,7 +51,6 @@ OUT_OF_MODEL = (
 )
 NO_FIT_ANY_MORE = "the links do not fit"
 UNPLACED = f"{NO_FIT_ANY_MORE}; cannot tell who is at fault"
-UNEXPLAINED = "no one fault explains the links"
 TOO_FEW = "too few satellites are left"
 BURN = "it is out of service for an announced burn"
 STRAY_STAMP = "this arrival's stamp has leapt; cannot tell if the clock has"
@@ -66,8 +71,6 @@ _BY_CAUSE = {
     NOISE: "more noise is likeliest: check links.noise and any antennas",
 }
 
-# The median size of the third difference of independent numbers of unit σ.
-_MEDIAN_THIRD_DIFFERENCE = 0.6745 * 20**0.5
 _TOO_NOISY = 1.3
 
 
@@ -75,11 +78,12 @@ def on_misfit(found: Fit | None, rules: Rules) -> str:
     """Noise changes from one link to the next, which a wrong orbit or field does not."""
     if found is None:
         return NO_FIT
-    differences = [np.diff(found.rows.value[own], 3) for own in found.links.channels()]
-    if not len(roughness := np.abs(np.concatenate(differences))):
+    rough = np.concatenate([np.diff(found.rows.value[own], 3) for own in found.links.channels()])
+    # A third difference of independent numbers has 1 + 9 + 9 + 1 times their variance.
+    if not len(rough) or (excess := robust_sigma(rough) / math.sqrt(20)) <= _TOO_NOISY:
         return NO_FIT
-    excess = float(np.median(roughness)) / _MEDIAN_THIRD_DIFFERENCE
-    return on_noise(excess, rules) if excess > _TOO_NOISY else NO_FIT
+    noise = rules.in_units(excess * rules.noise, "s")
+    return f"the links scatter by about {noise}, {excess:.2g} times links.noise: raise that setting"
 
 
 def on_fault(winner: Hypothesis, is_named: bool = False) -> str:
@@ -88,33 +92,28 @@ def on_fault(winner: Hypothesis, is_named: bool = False) -> str:
     return f"{first}; {_BY_CAUSE.get(winner.cause, _OF_A_RADIO.format(winner.cause))}"
 
 
-def on_widespread(monitored: MonitoredFilter, winner: Hypothesis, may_be_a_tide: bool) -> str:
+def on_widespread(monitored: MonitoredFilter, winner: Hypothesis, passage: Passage | None) -> str:
     """Antennas that are not where they are said to be look much like a change of the mass."""
-    cause = UNEXPLAINED if winner.cause == NOISE else "the field is not as configured"
-    cause += ", or a tide is passing" * may_be_a_tide
+    is_noise = winner.cause == NOISE
+    cause = "no one fault explains the links" if is_noise else "the field is not as configured"
+    cause += ", or a tide is passing" * bool(passage and passage.is_likeliest)
     if not (process_noise := monitored.track.process_noise):
         return cause
-    if winner.cause == NOISE and process_noise.learnt.link_excess > MOST_LINK_EXCESS / 2:
+    if is_noise and process_noise.learnt.link_excess > MOST_LINK_EXCESS / 2:
         return TOO_NOISY
     return f"{cause}: check field.epoch, each antenna, the first guesses, [guess] and links.noise"
 
 
-def on_tide(peak: float) -> str:
+def on_tide(passage: Passage | None) -> str:
+    peak = passage and passage.peak
     return f"{_A_TIDE} has had a peak strain of {peak:.2g}" if peak else ""
 
 
 def of_hypothesis(each: Hypothesis, clock: Reading, rules: Rules) -> str:
     whose = f" at {' and '.join(map(str, each.satellites))}" * bool(each.satellites)
-    size, age = (
-        f"{each.size:.3g} {each.unit}".strip(),
-        rules.in_units(to_seconds(clock - each.onset), "s"),
-    )
+    size = f"{each.size:.3g} {each.unit}".strip()
+    age = rules.in_units(to_seconds(clock - each.onset), "s")
     return f"{each.cause}{whose}: probability {each.probability:.4f}, size {size}, onset {age} ago"
-
-
-def on_noise(excess: float, rules: Rules) -> str:
-    noise = rules.in_units(excess * rules.noise, "s")
-    return f"the links scatter by about {noise}, {excess:.2g} times links.noise: raise that setting"
 
 
 def on_bound(limit: float, rules: Rules) -> str:

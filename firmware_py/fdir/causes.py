@@ -6,15 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from firmware_py.arrays import Indices, Mask
+from firmware_py.fdir.thresholds import FAULT_OF_ALL, FAULT_OF_ONE, STILL_AT_WORK
 
 Channel = tuple[int, int]
 """A sender and a receiver."""
 
 SATELLITE, CHANNEL, PAIR, FIELD, NOISE = "satellite", "channel", "pair", "field", "noise"
-
-# The chance that a fault begins in one period. One a year, for a signal each half minute, is 1e-6.
-# What befalls all the satellites at once is rarer, and what has lately been at work may still be.
-_OF_ONE, _OF_ALL, _STILL_AT_WORK = 1e-6, 1e-8, 1e-2
 
 
 class Cause(NamedTuple):
@@ -37,7 +34,8 @@ class Cause(NamedTuple):
 
     def log_prior(self, lately: float = 0.0) -> float:
         """`lately` is the probability that it has been at work within a lookback."""
-        return math.log(max(_STILL_AT_WORK * lately, _OF_ONE if self.satellites else _OF_ALL))
+        afresh = FAULT_OF_ONE if self.satellites else FAULT_OF_ALL
+        return math.log(max(STILL_AT_WORK * lately, afresh))
 
     def reaches(self, ids: Indices) -> Mask:
         """Of links, by their senders and receivers."""

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 
@@ -11,13 +12,8 @@ from firmware_py.arrays import Mask
 from firmware_py.estimation.links import RECEIVED, SENT, Links
 from firmware_py.fdir.causes import Channel
 from firmware_py.fdir.states import CHANNEL, ChannelState, Trigger, after
+from firmware_py.fdir.thresholds import LINKS_IN_MEAN, OUTLIER
 from firmware_py.stored import Stored
-
-# A channel's mean is of about this many of its links, and so many must fit for it to be restored.
-_LINKS_IN_MEAN = 10
-_KEPT = 1 - 1 / _LINKS_IN_MEAN
-# The test of a sound channel's mean stays under this 997 times in 1000.
-_SOUND = 9.0
 
 
 @dataclass(slots=True)
@@ -40,7 +36,8 @@ class ChannelHealth:
         return self.total**2 / self.variance if self.variance else 0.0
 
     def add(self, innovation: float) -> None:
-        self.total, self.variance = _KEPT * self.total + innovation, _KEPT**2 * self.variance + 1
+        kept = 1 - 1 / LINKS_IN_MEAN
+        self.total, self.variance = kept * self.total + innovation, kept**2 * self.variance + 1
 
 
 class Channels(Stored):
@@ -75,7 +72,8 @@ class Channels(Stored):
             return False
         health.add(miss / sigma)
         health.run += 1
-        if health.run >= _LINKS_IN_MEAN and health.statistic < _SOUND:
+        is_sound = health.statistic < NormalDist().inv_cdf(OUTLIER / 2) ** 2
+        if health.run >= LINKS_IN_MEAN and is_sound:
             self.health[channel] = ChannelHealth(after(CHANNEL, health.state, Trigger.PROVED))
             self.set_aside.discard(channel)
         return channel not in self.set_aside

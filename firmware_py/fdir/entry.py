@@ -1,6 +1,5 @@
 """A new arc for a filter that keeps no window. A lasting push and clock rate are fitted too."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,17 +10,11 @@ from firmware_py.estimation.model import Arc
 from firmware_py.estimation.priors import Prior
 from firmware_py.estimation.rules import Rules
 from firmware_py.estimation.track import Track
-from firmware_py.estimation.trial_arc import Trial, new_arc_prior
-from firmware_py.fdir.outage import Outage
-from firmware_py.fdir.probation import Probation, probation_of
+from firmware_py.estimation.trial_arc import new_arc_prior
+from firmware_py.fdir.probation import Candidate, probation_of
+from firmware_py.fdir.thresholds import DELAY_NOISES, FAINT_END, PLAIN_THRUST
 from firmware_py.integrity.assumptions import limits_of
 from firmware_py.physics.orbit import Orbit
-
-_DELAY_NOISES = 3.0
-# A fitted push above this share of `max_push` may be the end of a burn, and must last longer.
-_PLAIN_THRUST = 0.1
-# The faint end of a fault can hide in this share of a probation, so the filter is not given it.
-_FIRST_SHARE = 1 / 3
 
 
 class Entry(NamedTuple):
@@ -33,19 +26,14 @@ class Entry(NamedTuple):
     since: float
 
 
-def first_trial(
-    track: Track, probation: Probation, guesses: Iterable[Orbit | None], rules: Rules
-) -> Trial | None:
-    return next(filter(None, (probation.trial(track, each, rules) for each in guesses)), None)
-
-
-def entry_of(
-    track: Track, first: Probation, trial: Trial, old: Orbit | None, outage: Outage, rules: Rules
-) -> Entry | None:
+def entry_of(track: Track, candidate: Candidate, rules: Rules) -> Entry | None:
     """The probation doubles until the links check each other, and must fit throughout."""
+    first, outage, old, trial = candidate
+    if not trial:
+        return None
     model, satellite, probation = track.model, first.satellite, first
     limit, lasting = limits_of(rules, model).push, outage.probation(rules)
-    shortest = 2 * lasting if trial.orbit.thrust > _PLAIN_THRUST * limit else lasting
+    shortest = 2 * lasting if trial.orbit.thrust > PLAIN_THRUST * limit else lasting
     of_links = model.world.link_parameters
     radio = (old.values if old else model.world.guesses(satellite))[:of_links]
 
@@ -55,14 +43,15 @@ def entry_of(
 
     while trial.fits and (lasting < shortest or not trial.is_firm):
         longer = probation_of(model, satellite, first.links, lasting := 2 * lasting)
-        if not (longer and (again := longer.trial(track, with_its_old_radio(trial.orbit), rules))):
+        again = longer and longer.trial(track, [with_its_old_radio(trial.orbit)], rules)
+        if not (longer and again):
             return None
         probation, trial = longer, again
     if not trial.fits:
         return None
-    start = probation.start + _FIRST_SHARE * (float(first.links.heard[-1]) - probation.start)
+    start = probation.start + FAINT_END * (float(first.links.heard[-1]) - probation.start)
     links, orbit = probation._replace(start=start).fitted, with_its_old_radio(trial.orbit)
     readings = (links.reading(end, link) for end, link in np.argwhere(links.ids == satellite))
-    delay, push = _DELAY_NOISES * rules.noise, max(limit, trial.orbit.thrust) * rules.c
+    delay, push = DELAY_NOISES * rules.noise, max(limit, trial.orbit.thrust) * rules.c
     prior = new_arc_prior(model)._replace(delay=delay, push=push)
     return Entry(Arc(satellite, orbit.moved_to(min(readings)), start), prior, links, outage.since)

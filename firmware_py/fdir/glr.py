@@ -17,6 +17,13 @@ from firmware_py.estimation.links import Links
 from firmware_py.estimation.residuals import Rows, linearise
 from firmware_py.fdir.causes import CHANNEL, FIELD, PAIR, SATELLITE, Cause
 from firmware_py.fdir.innovations import Innovations
+from firmware_py.fdir.thresholds import (
+    ARBITRARY_SPAN,
+    FAULT_OF_ALL,
+    SIGNATURE_ERROR,
+    TIDE_BEGINS,
+    UNTOLD_COUNTS,
+)
 from firmware_py.integrity.assumptions import limits_of
 from firmware_py.integrity.bank import Bank
 from firmware_py.integrity.matched import Solved
@@ -25,16 +32,7 @@ from firmware_py.integrity.threats import TIDE, Threat
 from firmware_py.physics.parameter import LENGTH
 from protocol.readings import to_seconds
 
-# How well a signature gives the miss of a held link. An arbitrary miss has either sign, and lies
-# within a factor of e or so of the last: this span of its logarithm.
-_SIGNATURE_ERROR, _ARBITRARY_SPAN = 0.3, 6.0
-_CREDIT = math.log(_ARBITRARY_SPAN / (_SIGNATURE_ERROR * math.sqrt(2 * math.pi)))
 _MOST_HELD = 48
-# What radios scatter beyond their configuration is seldom white. It lasts from link to link, so a
-# test counts that share of the variance about this many times more.
-_UNTOLD_COUNTS = 3.0
-# No known source sends a tide that would show, so it is rarer still than a change of the field.
-_TIDES_OF_FIELD = 0.1
 _PRIOR_SCALES, _TINY = np.geomspace(0.1, 1e12, 80), 1e-300
 BIASES = {CHANNEL: "bias", PAIR: "two-way bias"}
 _KINDS = {"field": FIELD, TIDE.kind: FIELD} | {name: kind for kind, name in BIASES.items()}
@@ -111,10 +109,11 @@ def with_held(
     if not rows.can_be_fitted:
         return {}, {}
     misses, sigmas = monitored.track.misses(rows)
-    weights = 1 / np.hypot(sigmas, _SIGNATURE_ERROR * misses)
+    weights = 1 / np.hypot(sigmas, SIGNATURE_ERROR * misses)
     causes = [cause_of(threat) for threat, _ in bank.threats.sizes]
     shown = bank.signatures_in(rows) * weights[:, None, None]
-    unexplained = _CREDIT - np.square(misses * weights) / 2
+    credit = math.log(ARBITRARY_SPAN / (SIGNATURE_ERROR * math.sqrt(math.tau)))
+    unexplained = credit - np.square(misses * weights) / 2
 
     def matched(more: tuple[Floats, Floats] | None) -> dict[Cause, Match]:
         solved = bank.tests.unlimited(bank.pairs, more)
@@ -168,7 +167,7 @@ def _untold(monitored: MonitoredFilter) -> float:
     excess = (
         process_noise.learnt.link_excess if process_noise and process_noise.learnt.is_known else 1.0
     )
-    return 1 + _UNTOLD_COUNTS * (1 - 1 / excess)
+    return 1 + UNTOLD_COUNTS * (1 - 1 / excess)
 
 
 def _matches(
@@ -183,7 +182,7 @@ def _matches(
             means += np.minimum(_for_fine_tuning(sums, pairs, tests.max(axis=1)), 0.0)
         indices = enumerate(pairs.tolist())
         for mean, threat, index in zip(means.tolist(), family, indices, strict=True):
-            mean += math.log(_TIDES_OF_FIELD) * (threat == TIDE)
+            mean += math.log(TIDE_BEGINS / FAULT_OF_ALL) * (threat == TIDE)
             if (cause := cause_of(threat)) not in matches or mean > matches[cause].log_ratio:
                 matches[cause] = Match(mean, threat, index, sums)
     return matches

@@ -7,11 +7,10 @@ from firmware_py.fdir import advice
 from firmware_py.fdir.navigator import Navigator
 from firmware_py.fdir.states import ChannelState, NavigatorState, SatelliteState
 from firmware_py.fdir.supervisor import Supervisor
+from firmware_py.fdir.thresholds import LONG_WAIT
 from protocol.readings import Reading
 from protocol.wire.messages import Halt
 
-# A satellite that is still left out after this many probations is not about to come back.
-_PATIENT_PROBATIONS = 6
 # A fault may go unannounced for this many periods.
 _TIME_TO_ALERT = 2
 
@@ -51,7 +50,7 @@ def reason_to_halt(
         if (outage := roster.outages.get(own)) is None:
             return Halt(own, clock, reason, None, advice.NO_LINKS)
         cause = outage.detail
-        if now > outage.since + _PATIENT_PROBATIONS * rules.probation:
+        if now > outage.since + 2 * LONG_WAIT * rules.probation:  # It is not about to come back.
             cause = f"{cause}; {advice.NOT_READMITTED}".lstrip("; ")
         suspect = own if state is SatelliteState.SUSPECT else None
         return Halt(own, clock, reason, suspect, cause or advice.FEW_LINKS)

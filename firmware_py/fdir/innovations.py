@@ -9,15 +9,19 @@ from firmware_py.estimation.links import RECEIVED, Links
 from firmware_py.estimation.residuals import Rows
 from firmware_py.physics.layout import BY_CLOCK_STEP
 
-_IDS, _TIMES = slice(0, 2), slice(2, 4)
-_HEARD, _MISS, _SIGMA, _IS_HELD, _NOISE, _FIELDS = range(4, 10)
+_ROWS = 9
 
 
 class Innovations:
-    """A column of `table` for each link. Of two rows, the sender's comes first."""
+    """A column of `table` for each link. Of two rows, the sender's comes first.
+
+    `times` are in the coordinate time of the fit. `misses` and their `sigmas` are in units of the
+    links' `noises`, which are in seconds. A link that could not be predicted misses by infinity.
+    """
 
     def __init__(self, table: Floats) -> None:
-        self.table = table
+        self.table, self.times = table, table[2:4]
+        self.heard, self.misses, self.sigmas, self._held, self.noises = table[4:]
 
     @classmethod
     def of(
@@ -28,54 +32,25 @@ class Innovations:
 
     @classmethod
     def join(cls, parts: Iterable["Innovations"]) -> "Innovations":
-        return cls(np.hstack([np.empty((_FIELDS, 0)), *(part.table for part in parts)]))
+        return cls(np.hstack([np.empty((_ROWS, 0)), *(part.table for part in parts)]))
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Innovations":
-        return cls(np.frombuffer(data, "<f8").reshape(_FIELDS, -1).copy())
+        return cls(np.frombuffer(data, "<f8").reshape(_ROWS, -1).copy())
 
     def to_bytes(self) -> bytes:
         return self.table.astype("<f8").tobytes()
 
     def __len__(self) -> int:
-        return int(self.table.shape[1])
+        return len(self.heard)
 
     def __getitem__(self, chosen: Mask | Indices | slice) -> "Innovations":
         return Innovations(self.table[:, chosen])
 
     @property
     def ids(self) -> Indices:
-        return self.table[_IDS].astype(np.intp)
-
-    @property
-    def times(self) -> Floats:
-        """In the coordinate time of the fit."""
-        return self.table[_TIMES]
-
-    @property
-    def heard(self) -> Floats:
-        heard: Floats = self.table[_HEARD]
-        return heard
-
-    @property
-    def misses(self) -> Floats:
-        """In units of each link's noise. One that could not be predicted at all is infinite."""
-        misses: Floats = self.table[_MISS]
-        return misses
-
-    @property
-    def sigmas(self) -> Floats:
-        """Of the misses."""
-        sigmas: Floats = self.table[_SIGMA]
-        return sigmas
-
-    @property
-    def noises(self) -> Floats:
-        """Each link's, in seconds."""
-        noises: Floats = self.table[_NOISE]
-        return noises
+        return self.table[:2].astype(np.intp)
 
     @property
     def is_held(self) -> Mask:
-        is_held: Mask = self.table[_IS_HELD] > 0
-        return is_held
+        return np.asarray(self._held > 0)

@@ -11,17 +11,13 @@ from firmware_py.fdir import glr
 from firmware_py.fdir.causes import CHANNEL, FIELD, NOISE, PAIR, SATELLITE, Cause, of_link
 from firmware_py.fdir.channels import channels_of
 from firmware_py.fdir.gate import Gate
-from firmware_py.fdir.ranking import Linear, Ranked, Ranking, rank
+from firmware_py.fdir.ranking import LEADERS, Linear, Ranked, Ranking, rank
 from firmware_py.fdir.saturated import Saturated
+from firmware_py.fdir.thresholds import CERTAIN, LIKELY
 from firmware_py.integrity.monitored_filter import MonitoredFilter
 from firmware_py.integrity.threats import TIDE
 from protocol.readings import Reading, to_reading, to_seconds
 from protocol.wire.messages import Hypothesis
-
-# A remedy that costs no service needs this probability. Any other waits for the second, at which a
-# satellite is named, or else for the deadline.
-LIKELY, CERTAIN = 0.99, 0.9999
-_RIVALS_TOLD = 2
 
 
 class Isolation:
@@ -60,14 +56,6 @@ class Isolation:
             rules.faults_at_once,
             mimicked if self._has_tides and not is_of_a_clock else (),
         )
-
-    @property
-    def is_fault(self) -> bool:
-        return self.ranking.no_fault < 0.5
-
-    @property
-    def is_no_fault(self) -> bool:
-        return self.ranking.no_fault >= LIKELY
 
     @property
     def leader(self) -> Ranked:
@@ -113,7 +101,7 @@ class Isolation:
     def hypotheses(self, clock: Reading) -> tuple[Hypothesis, ...]:
         """The leader and its nearest rivals, for telemetry. `clock` is the present reading."""
         leader, *others = self.ranking.causes
-        rivals = sorted(others, key=lambda each: -each.probability)[:_RIVALS_TOLD]
+        rivals = sorted(others, key=lambda each: -each.probability)[: LEADERS - 1]
         told = [leader, *(each for each in rivals if each.probability > 1 - CERTAIN)]
         return tuple(self._told(each, clock) for each in told)
 

@@ -1,7 +1,8 @@
 """Lasting causes for links that do not fit. Each is just more unknowns for the same fit."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 from firmware_py.estimation.fit import fit, least_chi2
 from firmware_py.estimation.links import Links
@@ -10,8 +11,8 @@ from firmware_py.estimation.residuals import linearise
 from firmware_py.estimation.rules import Rules
 from firmware_py.estimation.track import Track
 from firmware_py.estimation.unknowns import LastingCause, possible_unknowns
-from firmware_py.fdir.isolation import CERTAIN
 from firmware_py.fdir.solution import Solution, solve
+from firmware_py.fdir.thresholds import CERTAIN
 from firmware_py.jobs import Job
 from firmware_py.physics.spacetime.metric import MASS_POWER, SPIN
 from protocol.files.constellation import why_no_spin
@@ -20,8 +21,7 @@ from protocol.files.constellation import why_no_spin
 _RIVAL_CHI2 = -2 * math.log(1 - CERTAIN)
 
 
-@dataclass(frozen=True)
-class Explanation:
+class Explanation(NamedTuple):
     text: str
     is_unrivalled: bool
     adopted: Solution | None
@@ -43,7 +43,7 @@ def estimates(track: Track, c: float) -> dict[str, tuple[float, float]]:
     """Each unknown's value and σ, by name, in the constellation's units."""
     named = {}
     for unknown in track.model.unknowns:
-        name, scale = _name_and_scale(unknown, c)
+        name, scale, _ = _as_told(unknown, c)
         value, sigma = track.estimate(unknown)
         named[name] = value * scale, sigma * abs(scale)
     return named
@@ -76,7 +76,7 @@ def _explain(model: Model, window: Links, rules: Rules) -> Job[Explanation | Non
     solution = yield from solve(_with(model, best), window, rules)
     if solution is None:
         return None
-    text = _describe(solution.monitored.track, rules, best, rivals)
+    text = _describe(solution.monitored.track, rules, rivals)
     adopted = solution if len(allowed) == 1 else None
     return Explanation(text, len(rivals) == 1, adopted, best.unknowns[0].kind == "field")
 
@@ -94,33 +94,21 @@ def _may_spin(model: Model, rules: Rules) -> bool:
     return is_spherical and not model.metric.k and bool(rules.config.guesses)
 
 
-def _name_and_scale(unknown: Unknown, c: float) -> tuple[str, float]:
-    if unknown.kind != "field":
-        return f"{unknown.kind}[{unknown.which}]", 1.0 if unknown.kind == "clock_rate" else c
-    if unknown.which == MASS_POWER:
-        return "alpha", -c
-    if unknown.which == SPIN:
-        return "spin", 1.0
-    return f"term_k[{unknown.which}]", c**-unknown.which
+def _as_told(unknown: Unknown, c: float) -> tuple[str, float, str]:
+    """Its name, the factor that takes it to the constellation's units, and its unit in SI."""
+    kind, which = unknown
+    if kind != "field":
+        return f"{kind}[{which}]", *((1.0, "s/s") if kind == "clock_rate" else (c, "m/s²"))
+    known = {MASS_POWER: ("alpha", -c, "m"), SPIN: ("spin", 1.0, "")}
+    return known.get(which) or (f"term_k[{which}]", c**-which, f"m^{-which}")
 
 
-def _unit(unknown: Unknown, rules: Rules) -> str:
-    if not rules.is_in_si or unknown == Unknown("field", SPIN):
-        return ""
-    if unknown.kind == "field":
-        return "m" if unknown.which == MASS_POWER else f"m^{-unknown.which}"
-    return "s/s" if unknown.kind == "clock_rate" else "m/s²"
-
-
-def _describe(track: Track, rules: Rules, best: LastingCause, rivals: list[LastingCause]) -> str:
+def _describe(track: Track, rules: Rules, rivals: list[LastingCause]) -> str:
+    if len(rivals) > 1:  # A satellite's number would be a guess, and could name an innocent.
+        settings = ", ".join(dict.fromkeys(each.setting for each in rivals))
+        return f"cannot tell between {len(rivals)} lasting causes that fit ({settings})"
     values, parts = estimates(track, rules.c), []
-    for unknown in best.unknowns:
-        name, _ = _name_and_scale(unknown, rules.c)
+    for name, _, unit in (_as_told(unknown, rules.c) for unknown in rivals[0].unknowns):
         value, sigma = values[name]
-        parts.append(f"{name} = {value:.10g} ± {sigma:.2g} {_unit(unknown, rules)}".rstrip())
-    text = ", ".join(parts)
-    if len(rivals) == 1:
-        return f"explained by {text}"
-    # With rivals, a satellite's number here would be a guess, and could name an innocent.
-    settings = ", ".join(dict.fromkeys(each.setting for each in rivals))
-    return f"cannot tell between {len(rivals)} lasting causes that fit ({settings})"
+        parts.append(f"{name} = {value:.10g} ± {sigma:.2g} {unit * rules.is_in_si}".rstrip())
+    return f"explained by {', '.join(parts)}"

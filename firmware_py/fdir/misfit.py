@@ -21,21 +21,15 @@ from firmware_py.estimation.rules import Rules
 from firmware_py.estimation.trial_arc import is_guided
 from firmware_py.fdir.causes import NOISE, SATELLITE, Cause, Channel, of_link
 from firmware_py.fdir.channels import channels_of, on_channels
-from firmware_py.fdir.isolation import CERTAIN, LIKELY
-from firmware_py.fdir.solution import Solution, solve
+from firmware_py.fdir.solution import Solution, has_enough, solve
+from firmware_py.fdir.thresholds import CERTAIN, LIKELY, STEADY
 from firmware_py.jobs import Job
-from firmware_py.physics.layout import orbit_parameters
 from firmware_py.physics.orbit import Orbit
 
-# With fewer links than this for each parameter, a false minimum could fit them by chance.
-LINKS_EACH = 2
 # A disturbance of all the links may have passed by any of these shares of them.
 _PASSED_BY = 1 / 4, 1 / 2, 3 / 4, 7 / 8
 # Only so many of the channels that miss worst are tried, and that is all among three satellites.
 _CHANNELS_TRIED = 6
-# Few links fit without almost any pair, so a channel's links may be arbitrary only if a steady bias
-# leaves under this share of χ², as a gross one does.
-_STEADY = 1e-6
 
 
 class Misfit(NamedTuple):
@@ -46,26 +40,21 @@ class Misfit(NamedTuple):
     until: float = math.inf
 
 
-def has_enough(links: Links, rules: Rules) -> bool:
-    each = LINKS_EACH * orbit_parameters(rules.config.field.dimensions)
-    return len(links) > 0 and links.count.sum() >= each * len(links.satellites())
-
-
 def without_faults(
     guess: Model,
     almanac: Mapping[int, Orbit],
     window: Links,
     rules: Rules,
-    may_blame: Callable[[Cause], bool],
-) -> Job[tuple[Solution, dict[Channel, float]] | None]:
-    """Leaves out the likeliest cause until the rest fit. Also gives the channels among those."""
+    may_blame: Callable[[Cause], object],
+) -> Job[Solution | None]:
+    """Leaves out the likeliest cause until the rest fit."""
     model, aside = guess, list[Cause]()
     for tries_left in reversed(range(rules.faults_at_once + 2)):
         rest = window[~on_channels(window, _channels(aside))]
         solution = yield from solve(model, rest, rules)
         if solution and is_guided(solution.monitored.model, guess, almanac):
             biases = yield from _biases(solution.monitored.model, window, aside, rules)
-            return None if biases is None else (solution, biases)
+            return None if biases is None else solution._replace(biases=biases)
         if not tries_left:
             break
         rough = yield from fit(model, rest, rules.noise)
@@ -140,7 +129,7 @@ def _misfits(model: Model, links: Links, rules: Rules) -> Job[list[Misfit]]:
                 late = ~(reached & (links.heard < early))
                 freed = columns.shape[1] - model.size + int((~late).sum())
                 left[freed] = least_chi2(columns[late], misses[late])
-        if not cause.channels or min(left.values(), default=0.0) < _STEADY * total:
+        if not cause.channels or min(left.values(), default=0.0) < STEADY * total:
             left[int(reached.sum())] = least_chi2(jacobian[kept], misses[kept])
         ratio = max(_log_likelihood(chi2, total, freed, freedom) for freed, chi2 in left.items())
         ranked.append(Misfit(ratio, cause, until))

@@ -5,7 +5,7 @@ The `Supervisor` decides what is at fault, and `Upkeep` does all the longer work
 
 import math
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 
 import numpy as np
@@ -15,12 +15,13 @@ from firmware_py.estimation.links import Links
 from firmware_py.estimation.rules import Rules
 from firmware_py.estimation.stochastic_track import StochasticTrack
 from firmware_py.estimation.warm_start import after_losing
-from firmware_py.estimation.window import Window
+from firmware_py.estimation.window import Window, thinned
 from firmware_py.fdir.causes import Channel
 from firmware_py.fdir.channels import named, on_channels
 from firmware_py.fdir.doubt import Doubt
 from firmware_py.fdir.gate import Gate
 from firmware_py.fdir.outage import Outage
+from firmware_py.fdir.passage import Passage
 from firmware_py.fdir.roster import Roster
 from firmware_py.fdir.solution import Solution
 from firmware_py.fdir.states import NAVIGATOR, NavigatorState, Trigger, after
@@ -61,6 +62,11 @@ class Navigator(Stored):
         self.doubts, self.cuts, self.has_changed = deque(maxlen=_DOUBTS_KEPT), {}, False
         self.monitored: MonitoredFilter | None = None
 
+    @property
+    def must_refit(self) -> bool:
+        """Whether the window's fit still holds the links of a fault."""
+        return self.refitted == -math.inf
+
     def on(self, event: Trigger) -> None:
         if (state := after(NAVIGATOR, self.state, event)) is not self.state:
             self.state, self.since = state, self.now
@@ -80,9 +86,9 @@ class Navigator(Stored):
                 if not monitored.track.process_noise:
                     self.window.add(passed)
 
-    def adopt(self, solution: Solution, biases: Mapping[Channel, float] | None = None) -> None:
+    def adopt(self, solution: Solution) -> None:
         """Switches to a new fit of the window, and gives it the links that came meanwhile."""
-        self.set_aside(biases or {})
+        self.set_aside(solution.biases)
         late, self.cuts = self.window.replace(solution.window), {}
         self.switch_to(solution.monitored)
         self._journal.count("outliers", solution.outliers)
@@ -90,6 +96,10 @@ class Navigator(Stored):
         self.take(late)
 
     def switch_to(self, monitored: MonitoredFilter) -> None:
+        if self.acquisition.passage and self.acquisition.advice and not self.monitored:
+            self._journal.note("warning", "tide", self.acquisition.advice)
+        for satellite in sorted(self.roster.outages.keys() & monitored.model.flying):
+            self._journal.note("info", "admitted", f"satellite {satellite}")
         self.monitored, self.refitted = monitored, self.now
         self.roster.trust(monitored.model.flying, self.now)
         self.on(Trigger.STARTED)
@@ -97,9 +107,12 @@ class Navigator(Stored):
             self.almanac = self.almanac.updated(monitored.model)
             self.on(Trigger.PROVED)
 
-    def start_over(self, cause: str, since: float | None = None) -> None:
+    def start_over(
+        self, cause: str, since: float = math.inf, passage: Passage | None = None
+    ) -> None:
         """A new start forgets its doubts, so with any it may use no links from before now."""
-        outage = Outage(self.now if since is None or self.doubts else since, cause, is_fault=True)
+        since = self.now if self.doubts else min(since, self.now)
+        outage = Outage(since, cause, is_fault=True, passage=passage)
         if self.monitored and isinstance(track := self.monitored.track, StochasticTrack):
             outage.since = self.now  # It has kept no earlier link that passed.
             if track.is_proved:
@@ -128,9 +141,26 @@ class Navigator(Stored):
         for channel, bias in biases.items():
             self.gate.channels.blame(channel, bias)
 
-    def fit_again(self) -> None:
-        """With a window, what a fault did to the fit can be undone, and that comes first."""
-        self.has_changed, self.refitted = True, -math.inf
+    def undo(self, cuts: Mapping[int, float], channels: Iterable[Channel] = ()) -> None:
+        """Only with a window can what a fault did to the fit be undone, and that comes first."""
+        if self.monitored and not self.monitored.track.process_noise:
+            links = self.window.clear()
+            self.window.add(links[~on_channels(links, channels)])
+            self.cuts.update(cuts)
+            self.has_changed, self.refitted = True, -math.inf
+
+    def lookback(self) -> Links:
+        return self.window.since(self.now - self.rules.lookback)
+
+    def thinned_lookback(self) -> Links:
+        """For when no refit is condensing the window."""
+        self.window.replace(links := thinned(self.lookback()))
+        return links
+
+    def forget_the_silent(self, window: Links) -> None:
+        for satellite in self.roster.outages.keys() - window.satellites():
+            if self.roster.outages[satellite].since < self.now - self.rules.probation:
+                self.roster.note(satellite, Trigger.SILENT, self.now)
 
     def _keep_unchecked(self, links: Links) -> None:
         # Only a track can tell a second image from a first.

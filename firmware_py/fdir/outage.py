@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 from firmware_py.estimation.rules import Rules
 from firmware_py.fdir.passage import Passage
+from firmware_py.fdir.thresholds import MOST_DOUBLINGS
 from firmware_py.physics.orbit import Orbit
 
 # Tries come less often as an outage lasts, since each new link then tells less.
 _WAIT_OF_AGE = 1 / 3
 _SHORTEST_WAIT_PERIODS = 0.9
 _EAGER_TRIES = 16
-_MOST_DOUBLINGS = 2
 
 
 @dataclass
@@ -41,8 +41,7 @@ class Outage:
         return self.tries <= _EAGER_TRIES or self.tries % _EAGER_TRIES == 0
 
     def probation(self, rules: Rules) -> float:
-        """A faint push passes a short probation, so each relapse doubles it."""
-        return rules.probation * (1 << min(self.relapses, _MOST_DOUBLINGS))
+        return rules.probation * (1 << min(self.relapses, MOST_DOUBLINGS))
 
     def begin_try(self, now: float, rules: Rules) -> bool:
         """Counts a try and sets the time of the next, unless it is too soon for one."""

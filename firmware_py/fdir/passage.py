@@ -11,12 +11,8 @@ from firmware_py.estimation.model import Model
 from firmware_py.estimation.rules import Rules
 from firmware_py.estimation.tide_gauge import Strains, strains_since
 from firmware_py.fdir.solution import Solution, solve
+from firmware_py.fdir.thresholds import FADED, FELT, FITS, UNEXPLAINED
 from firmware_py.jobs import Job
-
-# A cause explains the links if it leaves under this share of χ², or no more than so much for each.
-_UNEXPLAINED, _FITS = 0.1, 2.0
-# A strain is felt if it is over this share of its peak, and over so many σ.
-_FADED, _FELT = 0.02, 2.0
 
 
 class Passage(NamedTuple):
@@ -58,14 +54,14 @@ class Passage(NamedTuple):
             is_in_doubt = self.is_likeliest or _explains(strains)
             return self if is_in_doubt and now < self.lost + quiet else None
         peak = float(strains.sizes[strains.sizes > strains.sigmas].max(initial=self.earlier))
-        is_felt = strains.sizes > np.maximum(_FADED * peak, _FELT * strains.sigmas)
+        is_felt = strains.sizes > np.maximum(FADED * peak, FELT * strains.sigmas)
         # A first one may yet be rising out of the noise. What follows another is mostly its wake.
         soonest = self.since if self.earlier else self.lost + quiet
         ended = float(strains.heard[is_felt].max(initial=soonest))
         # What still does not fit by then has another cause.
         if now - max(ended, self.lost) > ended - self.since + 2 * quiet:
             return None
-        has_ended = now > ended + quiet and strains.of_latest < _FITS * strains.with_tide
+        has_ended = now > ended + quiet and strains.of_latest < FITS * strains.with_tide
         return self._replace(peak=peak, ended=ended if has_ended else math.inf)
 
     def bridged(self, window: Links, rules: Rules) -> Job[Solution | None]:
@@ -89,13 +85,13 @@ class Passage(NamedTuple):
 
     def _is_a_tide(self, strains: Strains) -> bool:
         """Of one that is too faint to tell, the ranking is believed."""
-        is_plain = strains.with_field > _FITS * strains.with_tide
-        is_faint = _UNEXPLAINED * strains.with_neither < _FITS
+        is_plain = strains.with_field > FITS * strains.with_tide
+        is_faint = UNEXPLAINED * strains.with_neither < FITS
         return _explains(strains) and (is_plain or (is_faint and self.is_likeliest))
 
 
 def _explains(strains: Strains) -> bool:
-    return strains.with_tide < max(_UNEXPLAINED * strains.with_neither, _FITS)
+    return strains.with_tide < max(UNEXPLAINED * strains.with_neither, FITS)
 
 
 def _quiet(rules: Rules) -> float:

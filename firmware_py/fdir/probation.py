@@ -1,6 +1,7 @@
 """The links on which a newcomer, or a satellite that was left out, is tried."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,8 @@ from firmware_py.estimation.model import Arc, Model
 from firmware_py.estimation.rules import Rules
 from firmware_py.estimation.track import Track
 from firmware_py.estimation.trial_arc import Trial, quick_parameters, try_arc
-from firmware_py.fdir.misfit import LINKS_EACH
+from firmware_py.fdir.outage import Outage
+from firmware_py.fdir.thresholds import LINKS_EACH
 from firmware_py.physics.orbit import Orbit
 
 
@@ -25,9 +27,19 @@ class Probation(NamedTuple):
     def fitted(self) -> Links:
         return self.links[self.links.heard >= self.start]
 
-    def trial(self, track: Track, guess: Orbit | None, rules: Rules) -> Trial | None:
-        arc = Arc(self.satellite, guess, self.start) if guess else None
-        return try_arc(track, arc, self.fitted, rules) if arc else None
+    def trial(self, track: Track, guesses: Iterable[Orbit | None], rules: Rules) -> Trial | None:
+        """From the first guess that does not stray."""
+        arcs = (Arc(self.satellite, guess, self.start) for guess in filter(None, guesses))
+        return next(filter(None, (try_arc(track, arc, self.fitted, rules) for arc in arcs)), None)
+
+
+class Candidate(NamedTuple):
+    """`guess` is where the almanac has it."""
+
+    probation: Probation
+    outage: Outage
+    guess: Orbit | None
+    trial: Trial | None
 
 
 def probation_of(model: Model, satellite: int, window: Links, lasting: float) -> Probation | None:

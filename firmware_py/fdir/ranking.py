@@ -14,17 +14,10 @@ import numpy as np
 
 from firmware_py.fdir.causes import FIELD, NOISE, SATELLITE, Cause, of_link
 from firmware_py.fdir.saturated import Evidence, Saturated
+from firmware_py.fdir.thresholds import FAULT_OF_ONE, STILL_AT_WORK, TEMPERING
 
 # A second cause is looked for beside this many first ones, and beside as many satellites.
-_FIRST_CAUSES = 3
-# A fault that begins between two onsets loses up to 15% of its test. The links that passed are
-# tempered so that such a loss stays under a factor of e^10.
-_TEMPERING = 0.15 / 10
-# Two satellites that share a design may fail together, this many times oftener than by chance.
-_TWINS = 1e4
-# Nor may a name rest on a tide being rare, so for naming it has this chance in 3+1. Three in a
-# plane can hardly tell a tide from a push, and there it only has to rival two faults at once.
-_TIDE_IN_SPACE, _TIDE_IN_A_PLANE = 1e-6, 1e-12
+LEADERS = 3
 
 
 class Ranked(NamedTuple):
@@ -70,7 +63,7 @@ def rank(
     held = saturated.ids[:, saturated.is_held].T.tolist()
     shown = {cause for sender, receiver in held for cause in of_link(sender, receiver)}
     causes = sorted({Cause(FIELD), Cause(NOISE), *shown, *(c for c in faint if faint[c] > 1)})
-    temperature = 1 + _TEMPERING * max(faint.values(), default=0.0)
+    temperature = 1 + TEMPERING * max(faint.values(), default=0.0)
     passed = {cause: faint.get(cause, 0.0) / temperature for cause in causes}
     priors = {cause: cause.log_prior(lately.get(cause, 0.0)) for cause in causes}
     every = np.ones(len(saturated.is_held), dtype=bool)
@@ -85,10 +78,10 @@ def rank(
         scores[frozenset([each])] = priors[each] + passed[each] + of_held
     # The threat model has two faults at once, so a name must not rest on those being rare. Twins
     # may be alike in size too, and then fit whatever signature one cause does.
-    of_twins = math.log(_TWINS) + max(credits.values())
+    of_twins = math.log(STILL_AT_WORK / FAULT_OF_ONE) + max(credits.values())
     singles = sorted(causes, key=lambda c: -scores[frozenset([c])])
     satellites = [each for each in singles if each.kind == SATELLITE]
-    for first in dict.fromkeys(singles[:_FIRST_CAUSES] + satellites[:_FIRST_CAUSES]):
+    for first in dict.fromkeys(singles[:LEADERS] + satellites[:LEADERS]):
         rest = ~first.reaches(saturated.ids)
         for second in (each for each in causes if each != first):
             held_ratio = gross[first].log_ratio + saturated.score(second, rest).log_ratio
@@ -100,8 +93,10 @@ def rank(
                 twins[both] = max(twins.get(both, -math.inf), score + of_twins)
 
     if mimicked and held:
+        # Nor may it rest on waves being rare, so one counts as any other fault. Three in a plane
+        # can hardly tell it from a push, and there it only has to rival two faults at once.
+        field, chance = Cause(FIELD), FAULT_OF_ONE if faults_at_once > 1 else FAULT_OF_ONE**2
         # A wave varies as it likes, so it may fit whatever signature another cause does.
-        field, chance = Cause(FIELD), _TIDE_IN_SPACE if faults_at_once > 1 else _TIDE_IN_A_PLANE
         fitted = max(passed.get(each, 0.0) for each in mimicked) + max(credits.values())
         as_a_wave = math.log(chance) + gross[field].log_ratio + fitted
         twins[frozenset([field])] = max(as_a_wave, scores[frozenset([field])])

@@ -25,6 +25,11 @@ class Roster(Stored):
     def state(self, satellite: int) -> SatelliteState:
         return self.states.get(satellite, SatelliteState.UNHEARD)
 
+    def outage_of(self, satellite: int, since: float) -> Outage | None:
+        """None if the one that began then has ended meanwhile, as when it announces a burn."""
+        outage = self.outages.get(satellite)
+        return outage if outage and outage.since == since else None
+
     @property
     def suspect(self) -> int | None:
         """The last to have been named."""

@@ -16,11 +16,9 @@ from firmware_py.arrays import Floats, Mask
 from firmware_py.estimation.links import RECEIVED, SENT
 from firmware_py.fdir.causes import FIELD, SATELLITE, Cause, Channel
 from firmware_py.fdir.innovations import Innovations
+from firmware_py.fdir.thresholds import OUTLIER, OUTLIER_BACK
 from protocol.wire.messages import MAX_ID
 
-# The chance that a link fails by a cause of its own, such as multipath or a slipped code, and that
-# the link back then fails too.
-_OUTLIER, _ITS_WAY_BACK = 3e-3, 3e-2
 # Only so many onsets are tried for a change of the field.
 _ONSETS = 4
 
@@ -67,7 +65,7 @@ class Saturated:
         """`earlier` links had failed before these."""
         order = np.flatnonzero(reached)[np.argsort(-times[reached], kind="stable")]
         held, passes = self.is_held[order], np.cumsum(~self.is_held[order])
-        gains = np.cumsum(self.as_outliers[order]) - earlier * math.log(_OUTLIER)
+        gains = np.cumsum(self.as_outliers[order]) - earlier * math.log(OUTLIER)
         onsets = zip(*(each[held].tolist() for each in (gains, passes, times[order])), strict=True)
         scores = (
             Evidence(gain + _log_share(earlier + failed, passed), onset)
@@ -92,7 +90,7 @@ class Saturated:
             is_witness = reached & (sent > onset) & ~np.isin(pairs, pairs[held])
             before = np.searchsorted(received[failed], sent[is_witness]) - 1
             felt = np.maximum.accumulate(gradients[first:])[before] * flights[is_witness]
-            chances = np.clip(self._gate * seen.sigmas[is_witness] / felt, _OUTLIER**2, 1.0)
+            chances = np.clip(self._gate * seen.sigmas[is_witness] / felt, OUTLIER**2, 1.0)
             witnesses, which = np.unique(pairs[is_witness], return_inverse=True)
             least = np.ones(len(witnesses))
             np.minimum.at(least, which, chances)
@@ -107,7 +105,7 @@ class Saturated:
         for index in np.flatnonzero(self.is_held).tolist():
             (sender, receiver), sent = self.ids[:, index].tolist(), self._seen.times[SENT, index]
             is_answer = abs(sent - last.pop((receiver, sender), math.inf)) < period
-            costs[index] = -math.log(_ITS_WAY_BACK if is_answer else _OUTLIER)
+            costs[index] = -math.log(OUTLIER_BACK if is_answer else OUTLIER)
             if not is_answer:
                 last[sender, receiver] = sent
         return costs

@@ -9,13 +9,12 @@ import math
 from firmware_py.estimation.links import Links
 from firmware_py.fdir import advice
 from firmware_py.fdir.causes import FIELD, SATELLITE, Cause
-from firmware_py.fdir.channels import on_channels
 from firmware_py.fdir.doubt import doubts_without
 from firmware_py.fdir.isolation import Isolation
 from firmware_py.fdir.navigator import Navigator
 from firmware_py.fdir.passage import Passage
-from firmware_py.fdir.solution import CALM
 from firmware_py.fdir.states import NavigatorState, Trigger
+from firmware_py.fdir.thresholds import CALM, LIKELY
 from firmware_py.integrity.monitored_filter import MonitoredFilter
 from firmware_py.integrity.threats import TIDE
 from firmware_py.jobs import FAILED_TRIAL
@@ -115,9 +114,9 @@ class Supervisor(Stored):
         if now < self.doubted_until and not monitored.track.process_noise:
             lately[Cause(FIELD)] = 1.0  # The window may begin within the faint end of its change.
         isolation = Isolation(monitored, gate, lately)
-        if isolation.is_no_fault and tests_fail:
-            self._forgive(monitored)
-        if not (isolation.is_fault or (tests_fail and not isolation.is_no_fault)):
+        if isolation.ranking.no_fault >= (LIKELY if tests_fail else 0.5):
+            if tests_fail:
+                self._forgive(monitored)
             navigator.on(Trigger.CLEARED)
             return
         self.is_own, age = isolation.reaches(rules.config.id), isolation.age(isolation.leader)
@@ -145,10 +144,7 @@ class Supervisor(Stored):
         if channels := cause.channels:
             navigator.set_aside({each: navigator.gate.release_channel(each) for each in channels})
             self._forgive(monitored)
-            if not monitored.track.process_noise:
-                links = navigator.window.clear()
-                navigator.window.add(links[~on_channels(links, channels)])
-                navigator.fit_again()
+            navigator.undo({}, channels)
             self._check_what_is_left(monitored)
         elif cause.satellites:
             doubt = self._doubt_of_the_model(monitored)
@@ -159,11 +155,8 @@ class Supervisor(Stored):
         else:
             passage = self._passage(monitored, onset, winner) if isolation.may_be_a_tide else None
             self.doubted_until = navigator.now + navigator.rules.lookback
-            why = advice.on_widespread(
-                monitored, winner, passage is not None and passage.is_likeliest
-            )
-            navigator.start_over(why, navigator.now - age)
-            navigator.acquisition.passage = passage
+            why = advice.on_widespread(monitored, winner, passage)
+            navigator.start_over(why, navigator.now - age, passage)
         navigator.on(Trigger.CLEARED)
 
     def _passage(self, monitored: MonitoredFilter, onset: float, winner: Hypothesis) -> Passage:
@@ -187,9 +180,7 @@ class Supervisor(Stored):
     ) -> None:
         navigator = self.navigator
         self._forgive(monitored)
-        if not monitored.track.process_noise:
-            navigator.cuts[satellite] = onset
-            navigator.fit_again()
+        navigator.undo({satellite: onset})
         if satellite not in monitored.model.flying:
             return
         if not navigator.rules.serves_on(len(monitored.model.flying)):

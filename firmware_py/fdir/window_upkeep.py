@@ -1,88 +1,117 @@
 """With ideal clocks the estimator's memory is a window of links, which it fits again and again."""
 
-import math
-from typing import Any
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from firmware_py.estimation.fit import SETTLED, Fit, fit
 from firmware_py.estimation.links import Links
+from firmware_py.estimation.model import Model
+from firmware_py.estimation.normal_points import condensed
+from firmware_py.estimation.residuals import linearise
+from firmware_py.estimation.rules import Rules
+from firmware_py.estimation.track import Track
 from firmware_py.estimation.window import thinned
-from firmware_py.fdir.acquisition import Acquisition, Attempt
+from firmware_py.fdir.acquisition import Acquisition
 from firmware_py.fdir.admission import Admission
-from firmware_py.fdir.misfit import has_enough
+from firmware_py.fdir.navigator import Navigator
 from firmware_py.fdir.outage import Outage
-from firmware_py.fdir.solution import Refit
-from firmware_py.fdir.upkeep import Gauging, Task, Upkeep
+from firmware_py.fdir.solution import Solution, has_enough
+from firmware_py.fdir.upkeep import Gauging, Upkeep
 from firmware_py.integrity.monitored_filter import MonitoredFilter
+from firmware_py.jobs import Job
 
 _LINKS_BETWEEN_REFITS_EACH = 400
+
+
+class Refit(NamedTuple):
+    """Relinearises a track whose links have all been checked, and condenses them.
+
+    `settled` is as for `fit`, or None if the model serves as it is.
+    """
+
+    model: Model
+    window: Links
+    settled: float | None
+
+    def run(self, rules: Rules) -> Job[Solution | None]:
+        model, window, settled = self
+        if settled is None:
+            links = model.covered(window)
+            found: Fit | None = Fit(model, links, linearise(model, links, rules.noise))
+            yield
+        else:
+            found = yield from fit(model, window, rules.noise, settled=settled)
+        if found is None:
+            return None
+        links = condensed(found, rules.lookback, rules.noise)
+        rows = found.rows if links is found.links else linearise(found.model, links, rules.noise)
+        monitored = yield from MonitoredFilter.build(found.model, rules, rows)
+        return Solution(monitored, Links.merge([links, window[~found.model.covers(window)]]))
+
+    def apply(self, solution: Solution | None, upkeep: Upkeep) -> None:
+        if solution:
+            upkeep.navigator.forget_the_silent(self.window)
+            upkeep.navigator.adopt(solution)
+        else:
+            _give_up(upkeep.navigator)
 
 
 class WindowUpkeep(Upkeep):
     _task: Gauging | Acquisition | Refit | Admission | None
 
-    def _start(self, outage: Outage) -> Acquisition:
-        almanac, window = self._navigator.almanac, self._thinned_lookback()
-        return Acquisition(almanac, window, outage.since, outage.merits_search, outage.passage)
+    def acquire(self, outage: Outage) -> None:
+        almanac, links = self.navigator.almanac, self.navigator.thinned_lookback()
+        self._task = Acquisition(almanac, links, outage.since, outage.merits_search, outage.passage)
 
     def _maintain(self, monitored: MonitoredFilter) -> bool:
-        if self._task is None and self._navigator.window.fresh:
-            self._task = self._next_task(monitored)
+        if self._task is None and self.navigator.window.fresh:
+            # A fit of few links is never linear, and its refits must not keep the others out.
+            self._task = self._admission(monitored.track) or self._refit(monitored.track)
         return False
 
-    def _next_task(self, monitored: MonitoredFilter) -> Refit | Admission | None:
-        navigator, rules = self._navigator, self._rules
-        now, almanac = navigator.now, navigator.almanac
-        # A fit of few links is never linear, and its refits must not keep the others out.
-        while navigator.refitted > -math.inf and (absentee := self._next_absentee()):
-            if task := Admission.of(monitored.track, almanac, *absentee, self._lookback(), rules):
-                return task
-        is_due = now > navigator.refitted + rules.refit_interval or not monitored.track.is_linear()
-        is_crowded = navigator.window.fresh > _LINKS_BETWEEN_REFITS_EACH * len(
-            monitored.model.flying
-        )
-        return self._refit(monitored) if is_due or is_crowded else None
+    def _survives_a_failure(self) -> bool:
+        return not self.navigator.must_refit
 
-    def _refit(self, monitored: MonitoredFilter) -> Refit | None:
-        window = self._lookback()
-        covered = monitored.model.covers(window)
-        if not has_enough(window[covered], self._rules):
-            # A young track is all that there is, so it goes on until it has links to spare.
-            if not covered.any() or np.ptp(monitored.track.spans) > self._rules.lookback / 2:
-                self._give_up()
-            else:
-                self._navigator.refitted = self._navigator.now
+    def _admission(self, track: Track) -> Admission | None:
+        navigator = self.navigator
+        candidates = () if navigator.must_refit else self._candidates(track)
+        for probation, outage, guess, trial in candidates:
+            if trial or outage.merits_search or not guess:
+                model, almanac, window = track.best_model(), navigator.almanac, navigator.lookback()
+                return Admission(model, almanac, window, probation, trial, replace(outage))
+        return None
+
+    def _refit(self, track: Track) -> Refit | None:
+        """It leaves out the links of some satellites from their `cuts` on."""
+        navigator, rules, model = self.navigator, self.navigator.rules, track.model
+        is_due = navigator.now > navigator.refitted + rules.refit_interval
+        is_crowded = navigator.window.fresh > _LINKS_BETWEEN_REFITS_EACH * len(model.flying)
+        if (is_linear := track.is_linear()) and not (is_due or is_crowded):
             return None
-        window = Links.merge([window[covered], thinned(window[~covered])])
-        return Refit.of(monitored.track, window, self._navigator.cuts, self._rules)
+        window = navigator.lookback()
+        links = window[covered := model.covers(window)]
+        if not has_enough(links, rules):
+            # A young track is all that there is, so it goes on until it has links to spare.
+            if len(links) and np.ptp(track.spans) <= rules.lookback / 2:
+                navigator.refitted = navigator.now
+            else:
+                _give_up(navigator)
+            return None
+        window = Links.merge([links, thinned(window[~covered])])
+        if not is_linear or navigator.cuts:
+            model = track.best_model()
+            for satellite, onset in navigator.cuts.items():
+                model = model.cut(satellite, onset)
+            return Refit(model, window, SETTLED)
+        # Integrating the orbits again is most of a refit's work, and is not always needed.
+        is_whole = len(np.unique(model.arcs_of(links))) == len(model.arcs)
+        is_centred = (track.spans[1] - model.epochs.time).max() < rules.relinearisation_interval
+        if is_whole and is_centred:
+            return Refit(model, window, None)
+        return Refit(track.best_model(), window, np.inf)
 
-    def _finish(self, task: Acquisition | Refit | Admission, result: Any) -> None:
-        navigator = self._navigator
-        if isinstance(task, Acquisition):
-            self._take_up(result, navigator.acquisition)
-        elif isinstance(task, Admission):
-            if outage := self._outage_of(task.satellite, task.outage.since):
-                if result.solution:
-                    self._note_admitted(task.satellite)
-                self._take_up(result, outage)
-        elif result:
-            self._forget_the_silent(task.window)
-            navigator.adopt(result)
-        else:
-            self._give_up()
 
-    def _may_try_again(self, task: Task | None) -> bool:
-        return self._navigator.refitted > -math.inf
-
-    def _give_up(self) -> None:
-        since = self._navigator.now - self._rules.lookback
-        self._navigator.start_over("too few links are left", since)
-
-    def _take_up(self, attempt: Attempt, outage: Outage) -> None:
-        outage.advice = attempt.advice or outage.advice
-        if explanation := attempt.explanation:
-            outage.detail, outage.is_explained = explanation.text, explanation.is_unrivalled
-            name = "adopted" if explanation.adopted else "explanation"
-            self._journal.note("warning", name, explanation.text)
-        if attempt.solution:
-            self._navigator.adopt(attempt.solution, attempt.set_aside)
+def _give_up(navigator: Navigator) -> None:
+    navigator.start_over("too few links are left", navigator.now - navigator.rules.lookback)

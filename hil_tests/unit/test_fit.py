@@ -19,10 +19,9 @@ from firmware_py.estimation.model import Model, Unknown
 from firmware_py.estimation.normal_points import condensed
 from firmware_py.estimation.residuals import linearise
 from firmware_py.estimation.rules import Rules
-from firmware_py.estimation.track import Stamp, Track
-from firmware_py.fdir.admission import Admission
+from firmware_py.estimation.track import Stamp
 from firmware_py.fdir.channels import on_channels
-from firmware_py.fdir.outage import Outage
+from firmware_py.fdir.probation import probation_of
 from firmware_py.frame.alignment import Marks
 from firmware_py.integrity import assumptions, worst_case
 from firmware_py.integrity.measures import errors_of
@@ -223,8 +222,7 @@ def test_links_from_before_its_partners_arcs_admit_nobody():
     found, rules = fitted(SCENARIOS["tilted"])
     *others, absent = found.model.arcs
     later = found.model.with_arcs(others).since(LOOKBACK / 2)
-    track = Track.for_rows(later, linearise(later, later.covered(found.links), rules.noise))
-    early, almanac = found.links[found.links.heard < LOOKBACK / 2], Almanac.configured(rules.config)
+    early = found.links[found.links.heard < LOOKBACK / 2]
     assert len(linearise(later, later.covered(early), rules.noise)) == 0
-    assert Admission.of(track, almanac, absent.satellite, Outage(0.0), found.links, rules)
-    assert not Admission.of(track, almanac, absent.satellite, Outage(0.0), early, rules)
+    assert probation_of(later, absent.satellite, found.links, rules.probation)
+    assert not probation_of(later, absent.satellite, early, rules.probation)

@@ -23,7 +23,7 @@ def ranked(fails, satellites=6, periods=3, faint=None, linear=None, known=(), mi
         for receiver in set(range(satellites)) - {sender}:
             is_held = sent >= ONSET and fails(sender, receiver, sent)
             seen = miss if is_held else rng.normal()
-            rows.append((sender, receiver, sent, sent + 0.1, sent + 0.1, seen, 1.0, is_held))
+            rows.append((sender, receiver, sent, sent + 0.1, sent + 0.1, seen, 1.0, is_held, 1.0))
     saturated = Saturated(Innovations(np.array(rows).T), {}, PERIOD, GATE)
     linear = Linear(linear or {}, more.pop("absorbed", {}))
     return rank(saturated, faint or {}, linear, dict.fromkeys(known, 1.0), faults_at_once=2, **more)
@@ -84,7 +84,7 @@ def test_one_pair_of_witnesses_cannot_clear_the_field_but_three_can():
 
 def test_a_satellite_that_has_heard_only_two_others_fail_is_likely_but_not_certain():
     rows = [
-        (a, b, ONSET, ONSET + 0.1, ONSET, 1e3, 1.0, True)
+        (a, b, ONSET, ONSET + 0.1, ONSET, 1e3, 1.0, True, 1.0)
         for a, b in ((4, 2), (5, 2), (4, 2), (5, 2))
     ]
     saturated = Saturated(Innovations(np.array(rows, dtype=float).T), {}, PERIOD, GATE)

@@ -1,11 +1,12 @@
-"""The tables of states, held against those that the manual shows."""
+"""The tables of states and of thresholds, held against those that the manual shows."""
 
 import re
+from fractions import Fraction
 from pathlib import Path
 
 import pytest
 
-from firmware_py.fdir import halts
+from firmware_py.fdir import halts, thresholds
 from firmware_py.fdir.channels import Channels
 from firmware_py.fdir.roster import Roster
 from firmware_py.fdir.states import (
@@ -62,6 +63,12 @@ def test_every_state_but_that_of_service_halts_for_the_reason_that_the_manual_gi
         told = shown(name)[state].split("|")[3].strip(" `") or None
         assert halts._REASONS.get(state) == told
         assert (told is None) == (state in SERVING)
+
+
+def test_the_manual_gives_every_threshold_with_its_value():
+    rows = re.findall(r"^\| `([A-Z_]+)` \| (\S+) \|", MANUAL, re.M)
+    defined = {name: value for name, value in vars(thresholds).items() if name.isupper()}
+    assert defined == pytest.approx({name: float(Fraction(it)) for name, it in rows}, abs=0)
 
 
 def test_a_satellite_is_a_suspect_from_its_naming_until_it_is_admitted():
