@@ -1,14 +1,16 @@
-"""Holds what a replay round the real Earth gave against the truth of its case."""
+"""Holds what a replay or a filter round the real Earth gave against the truth."""
 
 import csv
 import json
 import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from groundless_sim.world.metric import Array
+from groundless_sim.world.world import World
 
 SERVING_FROM, SETTLED_FROM = 3600, 6 * 3600
 _LIGHT_SPEED = 299792458.0
@@ -36,6 +38,13 @@ def faults_of(case: Path) -> list[dict[str, str]]:
 
 def rms(values: Array | list[float]) -> float:
     return float(np.sqrt(np.mean(np.square(values)))) if len(values) else math.nan
+
+
+def true_states(world: World, ids: Iterable[int], t: float) -> Array:
+    """A row of x, y, z and the clock for each satellite."""
+    times = np.array([t])
+    rows = [[*world.track(who, times), world.clock_offset(who, times)] for who in ids]
+    return np.array(rows)[..., 0]
 
 
 def score_positions(

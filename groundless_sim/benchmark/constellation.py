@@ -3,10 +3,11 @@
 import math
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
+from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ from groundless_sim.benchmark.figures import Figure, Target
 from groundless_sim.benchmark.flights import DAY, HOUR
 from groundless_sim.benchmark.orekit.java import NoOrekitError, start_orekit
 from groundless_sim.benchmark.race import race
+from groundless_sim.benchmark.taped import Progress, fly_taped
 from groundless_sim.benchmark.updates import (
     Resumption,
     Table,
@@ -28,6 +30,7 @@ from groundless_sim.benchmark.updates import (
     time_updates,
 )
 from groundless_sim.rig.errors import FlightError
+from groundless_sim.rig.stand_in import worth_flying
 from groundless_sim.world.world import World
 
 _SATELLITES, _SIZES = 30, (6, 12, 30, 64)
@@ -37,8 +40,7 @@ _BURN = 1e-4
 # The flight goes on until a checkpoint is due, which may be this much later.
 _SPARE_SECONDS = 3 * HOUR
 _QUICK_REPLAY_SECONDS, _QUICK_RACE_SECONDS, _FULL_RACE_SECONDS = 2 * HOUR, 2 * HOUR, 12 * HOUR
-
-Progress = Callable[[float], None]
+_LOOP_SECONDS, _LOOP_SETTLED, _IN_THE_LOOP = 6 * HOUR, HOUR / 2, 3
 
 
 class Radios(NamedTuple):
@@ -54,7 +56,7 @@ class Radios(NamedTuple):
 IDEAL_RADIOS = Radios("real", True, 40, 150, "ideal radios, links relayed; the aim is 20 ms")
 REAL_RADIOS = Radios("radios", False, 80, 200, "real radios: antennas, delays and loss")
 # What a later release may cost with ideal radios, beside the one before it.
-AS_CHEAP_AS_RELEASED = Target("at most", 1.1)
+_AS_CHEAP_AS_RELEASED = Target("at most", 1.1)
 
 
 def onboard(
@@ -86,7 +88,7 @@ def onboard(
 
 def against_release(progress: Progress, checkout: Path | None) -> Iterator[Figure]:
     what = f"Update with {_SATELLITES} satellites over the release's"
-    figure = Figure("real_release_ratio", what, None, "×", AS_CHEAP_AS_RELEASED)
+    figure = Figure("real_release_ratio", what, None, "×", _AS_CHEAP_AS_RELEASED)
     if not checkout:
         yield replace(figure, note="needs --release")
         return
@@ -122,7 +124,18 @@ def scaling(say: Callable[[str, float], None]) -> Iterator[Figure]:
         yield Figure(name, what, power, "", Target("at most", 3))
 
 
-def replay(case: Path | None, yardstick: Path | None, full: bool) -> Iterator[Figure]:
+def replays(cases: Sequence[Path], yardsticks: Sequence[Path], full: bool) -> Iterator[Figure]:
+    """The nth yardstick is for the nth case. A case that fails does not cost the others."""
+    for number, (case, yardstick) in enumerate(zip_longest(cases or [None], yardsticks), 1):
+        suffix = f"_{number}" * (number > 1)
+        try:
+            figures = list(_replay(case, yardstick, full))
+        except FlightError as error:
+            figures = [Figure("real-replay", "real-replay", None, note=str(error), failed=True)]
+        yield from (replace(each, name=each.name + suffix) for each in figures)
+
+
+def _replay(case: Path | None, yardstick: Path | None, full: bool) -> Iterator[Figure]:
     """The yardstick runs before and after, so that a change in the machine's speed cancels."""
     with tempfile.TemporaryDirectory(prefix="groundless-") as name:
         scratch, duration = Path(name), DAY if full else _QUICK_REPLAY_SECONDS
@@ -134,13 +147,26 @@ def replay(case: Path | None, yardstick: Path | None, full: bool) -> Iterator[Fi
     source = f"the case {case.resolve().name}" if case else f"{duration / HOUR:g} h of galileo"
     note = f"{source}: {_in_words(score)}"
     yield Figure("real_replay", "Replay round the real Earth", seconds, "s", note=note)
-    ratio = Figure("yardstick_ratio", "  over the yardstick", None, "×", Target("at most", 3))
-    if not runs:
+    ratio = Figure("yardstick_ratio", "  over the yardstick", None, "×", Target("under", 2))
+    if not (yardstick and runs):
         yield replace(ratio, note="needs --yardstick")
         return
     (before, _), (after, last_words) = runs
-    note = f"it took {before:.1f} and {after:.1f} s, and said: {last_words}"
+    note = f"{yardstick.name} took {before:.1f} and {after:.1f} s, and said: {last_words}"
     yield replace(ratio, value=2 * seconds / (before + after), note=note)
+
+
+def bound_in_the_loop(progress: Progress, full: bool) -> Iterator[Figure]:
+    world = World(flights.galileo(_LOOP_SECONDS))
+    in_full = worth_flying(world.scenario, len(world.scenario.satellites) if full else _IN_THE_LOOP)
+    rows = fly_taped(world, in_full, _LOOP_SETTLED, progress).record.broadcasts
+    rows = rows[(rows["time"] >= _LOOP_SETTLED) & (rows["reason"] == "")]
+    note = (
+        f"ideal radios, {len(in_full)} in full for {_LOOP_SECONDS / HOUR:g} h, with a median error"
+        f" of {np.median(rows['error']):.2f} m; the aim is 1.5 m"
+    )
+    bound, what = float(np.median(rows["bound"])), "Median bound of galileo in the loop"
+    yield Figure("loop_bound", what, bound, "m", Target("under", 2.5), note)
 
 
 def low_replay(case: Path | None) -> Iterator[Figure]:
@@ -168,8 +194,8 @@ def against_orekit(progress: Progress, full: bool) -> Iterator[Figure]:
     note = f"orekit-jpype {version}, the second half of {duration / HOUR:g} h"
     yield replace(figure, value=1e3 * theirs.seconds, note=note)
     yield Figure("real_link", "  the firmware's core", 1e3 * ours.seconds, "ms")
-    ratio, target = theirs.seconds / ours.seconds, Target("at least", 2)
-    yield Figure("real_orekit_speedup", "  Orekit over it", ratio, "×", target, "the aim is 10×")
+    ratio, target = theirs.seconds / ours.seconds, Target("at least", 10)
+    yield Figure("real_orekit_speedup", "  Orekit over it", ratio, "×", target)
     yield Figure("real_orekit_error", "  Orekit's range error", 100 * theirs.range_error, "cm")
     yield Figure("real_error", "  the core's range error", 100 * ours.range_error, "cm")
 

@@ -9,12 +9,15 @@ from groundless_sim.formats.scenario import (
     Scenario,
     read_scenario,
     rough_orbital_period,
+    scenario_from,
     with_ideal_radios,
 )
 from groundless_sim.formats.scenario_faults import Fault
 from groundless_sim.formats.scenario_hearing import Hearing
 from groundless_sim.scenarios import packaged
+from groundless_sim.scenarios.from_walker import scenario_from_walker
 from protocol.files.constellation import Elements, StateVector
+from protocol.files.toml import parse_toml
 
 HOUR = 3600.0
 DAY = 24 * HOUR
@@ -26,6 +29,7 @@ _BURN_SECONDS, _BURN = 300.0, 1e-6
 _RECOVERY_SECONDS, _FEWEST_RECOVERY_PERIODS = 1800, 20
 _FORMATION_RADIUS, _FORMATION_DEG = 2.5e7, 100
 _PLANES, _INCLINATION = 3, math.radians(56)
+_LOW_KM = 1100
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _RADIO_ERRORS = (
     ("antenna_error", 0.015),
@@ -92,6 +96,13 @@ def walker(count: int, duration: float) -> Scenario:
             velocity=_in_plane(speed, node, angle + math.pi / 2),
         )
     return replace(scenario, satellites=satellites, duration=duration)
+
+
+def low_walker(pattern: str, duration: float, in_groups: bool = True) -> Scenario:
+    """As `groundless init --walker` writes it. One of 64 or fewer has groups only if told to."""
+    text, _ = scenario_from_walker([pattern], [_LOW_KM])
+    tables = parse_toml(text + "[groups]\n" * in_groups, pattern)
+    return replace(scenario_from(tables), duration=duration)
 
 
 def with_real_radios(scenario: Scenario) -> Scenario:

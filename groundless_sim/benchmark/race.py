@@ -11,6 +11,7 @@ import numpy as np
 
 from firmware_py.arrays import Floats
 from firmware_py.onboard.core import Onboard
+from groundless_sim.benchmark.accuracy import true_states
 from groundless_sim.benchmark.orekit.data import load_data, write_sun_and_moon
 from groundless_sim.benchmark.orekit.earth import OrekitFilter
 from groundless_sim.formats.scenario import Scenario
@@ -53,9 +54,8 @@ def race(scenario: Scenario, progress: Callable[[float], None]) -> tuple[Result,
             spent, count = spent + seconds, count + len(links)
             if not (period + 1) % _PERIODS_BETWEEN_SCORES:
                 t, held = theirs.held()
-                errors.append(
-                    [range_errors(each, _truth(world, t)) for each in (ours.held(t), held)]
-                )
+                true = true_states(world, scenario.satellites, t)
+                errors.append([range_errors(each, true) for each in (ours.held(t), held)])
     scores = np.sqrt(np.mean(np.square(errors), axis=(0, 2))).tolist()
     for name, score in zip(("the firmware", "Orekit"), scores, strict=True):
         if not score < _MOST_RANGE_ERROR:
@@ -89,11 +89,3 @@ class _Ours:
         if not self._is_serving or len(held) < self._count:
             raise FlightError(f"at t = {t:.0f} the firmware had halted, or lost a satellite")
         return np.array([[*each.position, each.clock] for _, each in sorted(held.items())])
-
-
-def _truth(world: World, t: float) -> Floats:
-    times = np.array([t])
-    rows = [
-        [*world.track(s, times), world.clock_offset(s, times)] for s in world.scenario.satellites
-    ]
-    return np.array(rows)[..., 0]

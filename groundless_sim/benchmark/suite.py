@@ -3,7 +3,7 @@
 import math
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -17,9 +17,10 @@ from groundless_sim.benchmark.constellation import Radios
 from groundless_sim.benchmark.figures import Figure, Target
 from groundless_sim.benchmark.fixes import time_fixes
 from groundless_sim.benchmark.flights import DAY, HOUR, WINDOW
+from groundless_sim.benchmark.hundreds import Hundreds
 from groundless_sim.benchmark.orekit.java import NoOrekitError, start_orekit
 from groundless_sim.benchmark.orekit.plane import time_links
-from groundless_sim.benchmark.updates import Updates, time_beside, time_updates
+from groundless_sim.benchmark.updates import Updates, time_updates
 from groundless_sim.formats.scenario import Scenario
 from groundless_sim.rig.errors import FlightError
 from groundless_sim.world.world import World
@@ -47,8 +48,8 @@ class Suite:
     case: Path | None = None
     profile: Path | None = None
     checkout: Path | None = None
-    real_case: Path | None = None
-    yardstick: Path | None = None
+    real_cases: Sequence[Path] = ()
+    yardsticks: Sequence[Path] = ()
     days: float = 0.0
     low_case: Path | None = None
 
@@ -60,6 +61,21 @@ class Suite:
                 yield from getattr(self, part.replace("-", "_"))()
             except FlightError as error:
                 yield Figure(part, part, None, note=str(error), failed=True)
+
+    def hundreds(self) -> Iterator[Figure]:
+        return self._hundreds.flight()
+
+    def hundreds_update(self) -> Iterator[Figure]:
+        return self._hundreds.update()
+
+    def group_cost(self) -> Iterator[Figure]:
+        return self._hundreds.group_cost()
+
+    def hundreds_world(self) -> Iterator[Figure]:
+        return self._hundreds.simulator()
+
+    def loop_bound(self) -> Iterator[Figure]:
+        return constellation.bound_in_the_loop(partial(self.say, "loop-bound"), self.full)
 
     def constellation(self) -> Iterator[Figure]:
         return self._onboard("constellation", constellation.IDEAL_RADIOS)
@@ -74,7 +90,7 @@ class Suite:
         return constellation.scaling(self.say)
 
     def real_replay(self) -> Iterator[Figure]:
-        return constellation.replay(self.real_case, self.yardstick, self.full)
+        return constellation.replays(self.real_cases, self.yardsticks, self.full)
 
     def low_replay(self) -> Iterator[Figure]:
         return constellation.low_replay(self.low_case)
@@ -97,15 +113,9 @@ class Suite:
         yield Figure("link", "  median for each new link", 1e3 * self._per_link, "ms")
 
     def release(self) -> Iterator[Figure]:
-        what, target = "Update over the release's", constellation.AS_CHEAP_AS_RELEASED
-        ratio = Figure("release_ratio", what, None, "×", target)
-        if not self.checkout:
-            yield replace(ratio, note="needs --release")
-            return
-        scenario, progress = flights.earth(self.period), partial(self.say, "release")
-        ours, theirs = (each.median for each in time_beside(scenario, progress, self.checkout))
-        note = f"{1e3 * ours:.2f} over {1e3 * theirs:.2f} ms, in turns"
-        yield replace(ratio, value=ours / theirs, note=note)
+        """Kept so that a script which asks for it still runs."""
+        note = "no longer measured: real-release times a constellation beside --release"
+        yield Figure("release_ratio", "Update over the release's", None, "×", note=note)
 
     def baseline(self) -> Iterator[Figure]:
         scenario = replace(flights.earth(self.period), duration=WINDOW + _REFITS * self.period)
@@ -233,6 +243,10 @@ class Suite:
         used = median(len(fix.satellites) for fix in fixes)
         what, note = "  on the Earth, with protection levels", f"{used:.0f} satellites of galileo"
         yield Figure("protected_fix", what, 1e3 * seconds, "ms", Target("under", 5), note)
+
+    @cached_property
+    def _hundreds(self) -> Hundreds:
+        return Hundreds(self.say)
 
     @cached_property
     def _earth_or_error(self) -> Updates | FlightError:

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from groundless_sim.record.bound_terms import bound_terms
 from groundless_sim.record.diagnosis import diagnose
 from groundless_sim.record.range_error import broadcast_range_error
-from groundless_sim.record.record import NOBODY, Record, Table
+from groundless_sim.record.record import NOBODY, Plan, Record, Table
 
 SUMMARY_VERSION = 1  # Keys may be added within a version.
 SUMMARY_NAME = "summary.json"
@@ -69,8 +69,13 @@ def write_summary(summary: Summary, folder: Path) -> None:
     (folder / SUMMARY_NAME).write_text(text + "\n", encoding="utf-8")
 
 
+def port_share(plan: Plan, bytes_a_period: ArrayLike) -> NDArray[np.float64]:
+    """Of one direction's capacity."""
+    return _BITS_PER_BYTE * np.asarray(bytes_a_period, np.float64) / (plan.baud * plan.period)
+
+
 def _satellite(record: Record, satellite: int) -> Summary:
-    rows, plan = record.of(satellite), record.plan
+    rows = record.of(satellite)
     estimates = record.story.estimates.get(str(satellite), {}).items()
     most_in, most_out = (int(rows[way].max(initial=0)) for way in ("bytes_in", "bytes_out"))
     return {
@@ -78,7 +83,7 @@ def _satellite(record: Record, satellite: int) -> Summary:
         "suspects": _suspects(rows),
         "most_bytes_in": most_in,
         "most_bytes_out": most_out,
-        "port_share": _BITS_PER_BYTE * max(most_in, most_out) / (plan.baud * plan.period),
+        "port_share": float(port_share(record.plan, max(most_in, most_out))),
         "clock_noise": learned_noise(record, satellite),
         "estimates": {name: {"value": each[0], "sigma": each[1]} for name, each in estimates},
         "counters": record.story.counters.get(str(satellite), {}),

@@ -82,7 +82,7 @@ def test_every_row_of_the_papers_cases_is_measured_printed_and_written(tmp_path,
     assert (written["version"], written["full"], written["period"]) == (1, False, 120)
     assert written["machine"].keys() >= {"processor", "cores", "system", "python", "numpy"}
     assert_measured(TARGETS, figures, result.stdout)
-    assert figures["release_ratio"]["note"] == "needs --release"
+    assert figures["release_ratio"]["note"].startswith("no longer measured")
     assert figures["baseline"]["note"] == f"{6 * 14400 // 120} links"
     assert (figures["leak"]["value"], figures["leak"]["note"]) == (None, "needs --full")
     assert (figures["orekit"]["value"], figures["orekit"]["failed"]) == (None, False)
@@ -140,6 +140,11 @@ def test_a_constellation_is_timed_beside_the_release(tmp_path, monkeypatch):
     result, _, figures = bench(tmp_path, "real-release", f"--release={ROOT}")
     targets = {f"real_release_{name}": ["at most", 1.1] for name in ("ratio", "mean", "memory")}
     assert_measured(targets, figures, result.stdout)
+    for package in ("firmware_py", "protocol"):
+        (tmp_path / package).mkdir()
+        (tmp_path / package / "__init__.py").write_text("raise SystemExit('the other firmware')")
+    _, _, figures = bench(tmp_path, "real-release", f"--release={tmp_path}")
+    assert figures["real-release"]["note"] == "the satellite crashed: the other firmware"
 
 
 @pytest.fixture(scope="module")
@@ -149,15 +154,17 @@ def real_case(tmp_path_factory):
     return folder
 
 
-def test_the_yardstick_is_run_on_the_same_case(real_case, tmp_path):
+def test_each_yardstick_is_run_on_its_own_case(real_case, tmp_path):
     (script := tmp_path / "yardstick.py").write_text("import sys; print(1); print(sys.argv[1])")
     options = f"--real-case={real_case}", f"--yardstick={script}"
     result, _, figures = bench(tmp_path, "real-replay", *options)
-    assert_measured({"yardstick_ratio": ["at most", 3]}, figures, result.stdout)
+    assert_measured({"yardstick_ratio": ["under", 2]}, figures, result.stdout)
     assert figures["yardstick_ratio"]["note"].endswith(f"said: {real_case}")
-    script.write_text("raise SystemExit(3)")
-    result, _, figures = bench(tmp_path, "real-replay", *options)
+    (broken := tmp_path / "broken.py").write_text("raise SystemExit(3)")
+    first = options[0], f"--yardstick={broken}"
+    result, _, figures = bench(tmp_path, "real-replay", *first, *options)
     assert (result.exit_code, figures["real-replay"]["note"]) == (1, "it exited with status 3")
+    assert figures["yardstick_ratio_2"]["note"].startswith("yardstick.py took")
 
 
 def test_a_low_orbiters_replay_is_given_for_a_whole_day(real_case, tmp_path, monkeypatch):
@@ -176,17 +183,6 @@ def test_a_replay_that_is_outside_its_bounds_gives_no_figure(real_case, tmp_path
     result, _, figures = bench(tmp_path, "real-replay", f"--real-case={case}")
     assert (result.exit_code, list(figures)) == (1, ["real-replay"])
     assert figures["real-replay"]["note"] == "1 positions of the replay were misleading"
-
-
-def test_the_release_is_timed_from_its_own_checkout(tmp_path, monkeypatch):
-    monkeypatch.setattr(flights, "earth", partial(flights.earth, window=1800))
-    result, _, figures = bench(tmp_path, "release", "--period=120", f"--release={ROOT}")
-    assert_measured({"release_ratio": ["at most", 1.1]}, figures, result.stdout)
-    for package in ("firmware_py", "protocol"):
-        (tmp_path / package).mkdir()
-        (tmp_path / package / "__init__.py").write_text("raise SystemExit('the other firmware')")
-    _, _, figures = bench(tmp_path, "release", "--period=120", f"--release={tmp_path}")
-    assert figures["release"]["note"] == "the satellite crashed: the other firmware"
 
 
 def test_orekit_runs_and_converges_where_it_is_installed(tmp_path):
