@@ -126,7 +126,8 @@ def scaling(say: Callable[[str, float], None]) -> Iterator[Figure]:
 
 def replays(cases: Sequence[Path], yardsticks: Sequence[Path], full: bool) -> Iterator[Figure]:
     """The nth yardstick is for the nth case. A case that fails does not cost the others."""
-    for number, (case, yardstick) in enumerate(zip_longest(cases or [None], yardsticks), 1):
+    pairs = list(zip_longest(cases, yardsticks)) or [(None, None)]
+    for number, (case, yardstick) in enumerate(pairs, 1):
         suffix = f"_{number}" * (number > 1)
         try:
             figures = list(_replay(case, yardstick, full))

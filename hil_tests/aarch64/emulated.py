@@ -2,11 +2,14 @@
 
 from pathlib import Path
 
+from groundless_sim.benchmark.flights import with_real_radios
+from groundless_sim.formats.scenario_groups import CORE
 from groundless_sim.rig.bench import Bench
 from groundless_sim.rig.flight import Flight
+from groundless_sim.rig.stand_in import worth_flying
 from groundless_sim.world.world import World
 from hil_tests.support.dialogue import PERIOD, SETTLED, short_flight
-from hil_tests.support.scenarios import real_earth
+from hil_tests.support.scenarios import in_groups, real_earth
 
 EMULATED = Path(__file__).parents[2] / "build/aarch64/groundless-onboard"
 _AARCH64 = 183  # In the machine field of an ELF header.
@@ -38,3 +41,19 @@ def test_two_emulated_satellites_navigate_round_the_real_earth():
     assert not broadcasts["misleading"].any()
     # The first guesses are about a metre off in each axis.
     assert abs(settled["radial_error"][-2:]).max() < 1
+
+
+def test_an_emulated_member_of_a_group_serves_in_the_frame_of_an_emulated_core():
+    """With ids over 255, and with real radios."""
+    world = World(with_real_radios(in_groups(1500)))
+    in_full = worth_flying(world.scenario, 2)
+    assert {world.scenario.grouping.numbers[who] == CORE for who in in_full} == {True, False}
+    bench = Bench("pty", command=[str(EMULATED)], patience=300, in_full=in_full)
+    with Flight(world, bench) as flight:
+        flight.run()
+    broadcasts = flight.record().broadcasts
+    settled = broadcasts[broadcasts["time"] > 1200]
+    assert set(settled["satellite"]) == in_full
+    assert (settled["reason"] == "").all()
+    assert len(set(settled["frame"])) == 1
+    assert not broadcasts["misleading"].any()

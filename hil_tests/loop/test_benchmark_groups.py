@@ -4,17 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from firmware_py.onboard.constellation import Held
 from groundless_sim.benchmark import constellation, flights, hundreds
 from groundless_sim.benchmark.accuracy import true_states
 from groundless_sim.benchmark.mosaic import Mosaic
 from groundless_sim.benchmark.taped import fly_taped, play_in_turns
-from groundless_sim.formats.scenario_groups import Grouping
 from groundless_sim.rig.errors import FlightError
 from groundless_sim.world.judge import Judge
 from groundless_sim.world.world import World
 from hil_tests.loop.test_benchmark import assert_measured, bench
+from hil_tests.support import scenarios
 from hil_tests.support.scenarios import real_earth
 
 TARGETS = {
@@ -30,9 +31,8 @@ TARGETS = {
 
 
 def sixteen(pattern, duration, in_groups=True):
-    grouping = Grouping(core=6, size=5) if in_groups else None
-    ids = [who for who in range(24) if who % 3]
-    return real_earth(satellites=ids, duration=duration, grouping=grouping)
+    scenario = scenarios.in_groups(duration)
+    return scenario if in_groups else replace(scenario, grouping=None)
 
 
 def nothing(share):
@@ -90,10 +90,7 @@ def test_a_groups_error_counts_in_the_mosaic_but_not_its_own_frame(late, error):
     class Estimator:
         def __init__(self, turn, shift, late):
             rows = true_states(world, ids, 45.0)
-            rows[:, :2] = rows[:, :2] @ [
-                [np.cos(turn), np.sin(turn)],
-                [-np.sin(turn), np.cos(turn)],
-            ]
+            rows[:, :3] = Rotation.from_rotvec([0, 0, turn]).apply(rows[:, :3])
             rows[:, 3] += shift + late * (np.arange(6) >= 4)
             self._held = {who: Held(row[:3], row[3]) for who, row in zip(ids, rows, strict=True)}
 

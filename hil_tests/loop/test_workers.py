@@ -14,7 +14,7 @@ from groundless_sim.cli.main import groundless
 from groundless_sim.rig.bench import Bench
 from groundless_sim.rig.flight import Flight
 from groundless_sim.rig.workers import Host, balanced
-from hil_tests.support.scenarios import real_earth
+from hil_tests.support.scenarios import in_groups, real_earth
 from hil_tests.support.terminal import PATIENCE
 
 WORLD = World(real_earth(satellites=(0, 2, 4, 9, 11, 17), duration=300))
@@ -43,8 +43,9 @@ def run(folder, *words):
     return CliRunner().invoke(groundless, ["run", "galileo", "--out", str(folder), *words])
 
 
-@pytest.mark.parametrize("world", [WORLD], ids=["one group"])
-def test_one_process_several_and_a_cluster_give_the_same_bytes(world, cluster, tmp_path):
+@pytest.mark.parametrize("has_groups", [False, True], ids=["one group", "groups"])
+def test_one_process_several_and_a_cluster_give_the_same_bytes(has_groups, cluster, tmp_path):
+    world = World(in_groups(420)) if has_groups else WORLD
     alone = files_of(world, tmp_path / "alone")
     assert files_of(world, tmp_path / "cores", workers=2) == alone
     assert files_of(world, tmp_path / "cluster", scheduler=cluster.scheduler_address) == alone

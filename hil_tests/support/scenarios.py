@@ -4,6 +4,7 @@ from dataclasses import replace
 from decimal import Decimal
 
 from groundless_sim.formats.scenario import with_ideal_radios
+from groundless_sim.formats.scenario_groups import Grouping
 from groundless_sim.scenarios import load
 from groundless_sim.world.timeline import Delivery
 from groundless_sim.world.world import World
@@ -33,3 +34,12 @@ def real_earth(*faults, name="galileo", satellites=(0, 1, 8, 9, 16, 17), ideal=T
     whole = with_ideal_radios(load(name)) if ideal else load(name)
     chosen = {who: whole.satellites[who] for who in satellites}
     return replace(whole, faults=faults, satellites=chosen, **{"duration": 1800} | changes)
+
+
+def in_groups(duration):
+    """Sixteen of galileo, as a core of six and two groups, with high ids and long names."""
+    few = real_earth(satellites=[who for who in range(24) if who % 3], duration=duration)
+    satellites = {
+        2800 * who: replace(each, name=f"E{1000 + who}") for who, each in few.satellites.items()
+    }
+    return replace(few, satellites=satellites, grouping=Grouping(core=6, size=5))

@@ -18,10 +18,15 @@ from hil_tests.support.wire import DATA
 from protocol.files.checkpoint import pack_state, read_state
 from protocol.files.config import read_config
 from protocol.files.links import read_links
+from protocol.wire.codec import Decoder
+from protocol.wire.messages import Position
 
 ROOT = Path(__file__).parents[2]
 # Ten minutes of six satellites of the packaged galileo, from this project's simulator.
 REAL_EARTH = DATA / "cases/real-earth"
+# All that reached the port of a group's member in ten minutes of `support.scenarios.in_groups`, and
+# where it truly was at its last tick.
+MEMBER = DATA / "cases/member"
 EVERY_MODULE = """
 import importlib, pkgutil, sys
 before = set(sys.modules)
@@ -80,6 +85,23 @@ def test_the_real_earths_filter_comes_back_from_a_checkpoint():
     after = restored.constellation(600)
     assert len(before) == 6
     assert max(math.dist(after[who].position, held.position) for who, held in before.items()) < 1e-3
+
+
+def test_a_member_of_a_group_with_high_ids_serves_in_the_cores_frame_across_a_restart(tmp_path):
+    config, heard = read_config(MEMBER / "onboard.toml"), (MEMBER / "heard.bin").read_bytes()
+    frames = [each.frame for each in Decoder().feed_frames(heard)]
+    station = Station(config)
+    station.feed(b"".join(frames[:-4]))
+    Store(tmp_path, station).resume()  # With nothing there, that writes the first checkpoint.
+    Store(tmp_path, station := Station(config)).resume()
+    answers = Decoder().feed(station.feed(b"".join(frames[-4:])))
+    *_, last = (each for each in answers if isinstance(each, Position))
+    (true,) = csv.DictReader((MEMBER / "truth.csv").read_text().splitlines())
+    assert (last.sender, last.name) == (int(true["id"]), true["name"])
+    assert last.sender in config.group.members
+    assert last.datum.anchor in config.group.core
+    assert min(last.sender, last.datum.anchor) > 255
+    assert math.dist((last.x, last.y, last.z), [float(true[axis]) for axis in "xyz"]) < 3
 
 
 def test_it_stores_its_state_and_resumes(tmp_path):
