@@ -23,7 +23,7 @@ import numpy as np
 from firmware_py.api import Fix, Receiver
 from groundless_sim.api import World, load
 from groundless_sim.campaign.dice import Dice
-from groundless_sim.campaign.faults import ONE_FAULT, FaultDraw
+from groundless_sim.campaign.faults import ONE_FAULT, FaultDraw, any_of
 from groundless_sim.campaign.regimes import REAL
 from groundless_sim.formats.scenario_users import Radio, Site
 from groundless_sim.record.record import RECORD_NAME, load_record
@@ -174,7 +174,10 @@ def with_faults(scenario):
     trials = [trial for trial, (kind, _) in ONE_FAULT.items() if kind != "field"]
     slot = (scenario.duration - 2 * FIRST_MINUTES) / len(trials)
     dice = Dice(f"survey {scenario.seed}")
-    draw, faults = FaultDraw(dice, REAL, len(scenario.satellites), scenario.period, slot), []
+    draw, faults = (
+        FaultDraw(dice, REAL, any_of(len(scenario.satellites)), scenario.period, slot),
+        [],
+    )
     for index, trial in enumerate(trials):
         (fault,) = draw.of_trial(trial)
         start = 2 * FIRST_MINUTES + index * slot + dice.between(0, scenario.period)

@@ -68,7 +68,7 @@ class Rules:
 
     @cached_property
     def datum_interval(self) -> float:
-        return max(self._pace / 16, 8 * self.period, 3 * self.relay_latency)
+        return max(self._pace / 16, 8 * self.period, 1.5 * self.relay_latency)
 
     @property
     def datum_life(self) -> float:

@@ -48,13 +48,16 @@ def limits_of(rules: Rules, model: Model) -> Limits:
     if rules.is_in_si:
         push = (body.largest_push() or _SI_MAX_PUSH) / rules.c
     field = _or(stated.max_field_change, _MAX_FIELD_CHANGE) * potential
+    tide = _TIDE_OF_FIELD * field / (2 * model.radius**2)
+    if body.largest_push():  # A tide comes from afar, and does not grow with the body's own pull.
+        tide = min(tide, push / model.radius * field / (_MAX_FIELD_CHANGE * potential))
     return Limits(
         push=_or(stated.max_push and stated.max_push / rules.c, push),
         clock_step=_or(stated.max_clock_step, body.largest_step(model.radius)),
         clock_rate=_or(stated.max_clock_rate, _MAX_CLOCK_RATE),
         field=field,
         bias=_MAX_BIAS_OF_RADIUS * model.radius,
-        tide=_TIDE_OF_FIELD * field / (2 * model.radius**2) if potential < _WEAK_FIELD else None,
+        tide=tide if potential < _WEAK_FIELD else None,
     )
 
 

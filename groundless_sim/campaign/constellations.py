@@ -9,6 +9,7 @@ from groundless_sim.campaign.dice import Dice, rounded
 from groundless_sim.campaign.regimes import Regime
 from groundless_sim.formats.scenario import rough_orbital_period
 from protocol.files.constellation import FLIGHT, TILT_KEYS, Elements, Field, StateVector
+from protocol.wire.messages import MAX_FITTED
 
 _MAX_ECCENTRICITY = 0.3
 # At mid-flight the satellites lie within this many degrees, so that eclipses are in the minority.
@@ -19,7 +20,7 @@ _REAL_ECCENTRICITY = 0.02
 _LOW_ECCENTRICITY, _HIGHEST_LOW_RADIUS = 0.002, 1e7
 _MOST_BENEATH = 6
 _DRAGS = (0.003, 0.03)  # In m²/kg: from a dense body to a flat one with wings.
-_REAL_INCLINATIONS_DEG = (50, 65)
+_REAL_INCLINATIONS_DEG, _LARGE_INCLINATIONS_DEG = (50, 65), (45, 98)
 _REAL_CLOCK_NOISES = (7e-13, 1e-11)  # From a maser to a poor rubidium clock.
 # In α. The last stable circle is at 3, and at most 1.64 further out for each unit of spin against
 # the orbit. These keep a sixth above it.
@@ -103,13 +104,14 @@ def _orbit(dice: Dice, regime: Regime, time: float, angle_deg: float) -> Element
 
 
 def _walker(dice: Dice, regime: Regime, count: int) -> list[StateVector]:
-    """Three to six evenly spaced planes at one height, with the satellites dealt among them."""
+    """Evenly spaced planes at one height, with the satellites dealt among them."""
     axis = dice.log_uniform(*regime.periapses)
     tilt = math.radians(dice.between(*_REAL_INCLINATIONS_DEG))
-    planes, first_node = (
-        dice.one_of(range(3, min(max(count // 2, 3), 6) + 1)),
-        dice.between(0, math.tau),
-    )
+    fewest, most = 3, min(max(count // 2, 3), 6)
+    if count > MAX_FITTED:
+        fewest, most = math.isqrt(count // 3), math.isqrt(3 * count // 2)
+        tilt = math.radians(dice.between(*_LARGE_INCLINATIONS_DEG))
+    planes, first_node = dice.one_of(range(fewest, most + 1)), dice.between(0, math.tau)
     states = []
     for index in range(count):
         node = first_node + math.tau * (index % planes) / planes

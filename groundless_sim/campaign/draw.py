@@ -4,6 +4,7 @@ Published figures rest on these draws. Changing them needs a new `store.CAMPAIGN
 """
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from datetime import datetime, timedelta
 
@@ -22,15 +23,22 @@ from groundless_sim.campaign.faults import (
     TRIALS,
     TWO_FAULTS,
     FaultDraw,
+    Targets,
+    any_of,
     is_above_stated,
 )
-from groundless_sim.campaign.radios import Radios, draw_radios
+from groundless_sim.campaign.groups import draw_grouping, draw_targets
+from groundless_sim.campaign.radios import Radios, draw_radios, narrowest_view
 from groundless_sim.campaign.regimes import (
     BLACK_HOLE,
     EARTH,
+    GROUPS,
+    HIGH_GROUPS,
     KERR,
     LAYERS,
+    LOOKBACK_PERIODS,
     LOW,
+    LOW_GROUPS,
     PLANE,
     REAL,
     REAL_EARTH,
@@ -59,18 +67,18 @@ from protocol.files.constellation import (
     earth_field,
     field_text,
     satellite_values,
+    satellites_text,
 )
 from protocol.files.settings import MAX_ANTENNA, GuessSettings
 from protocol.files.toml import parse_toml
 from protocol.files.toml_text import table_text
 
 _BLACK_HOLE_SHARE = 0.03
-_LOOKBACK_PERIODS = 235
 _SPINS = (0.003, 0.998)
 # Five years for which the simulator has the Earth's measured rotation.
 _FIRST_EPOCH, _EPOCH_HOURS = datetime(2020, 1, 1), 5 * 365 * 24
 _OFFSET_SHARE, _CENTRE_OFFSETS = 0.1, (1.0, 300.0)
-_LOW_SHARE, _LAYERS_SHARE = 0.15, 0.25
+_LOW_SHARE, _LAYERS_SHARE, _LOW_GROUPS_SHARE = 0.15, 0.25, 0.8
 _REAL_GUESS = GuessSettings(position=1.0, velocity=1e-4, clock=3e-9, clock_rate=1e-13)
 
 
@@ -80,7 +88,7 @@ def trial_of(design: Design, seed: int) -> str:
         return WAVE
     if design.two_faults and seed % 3 == 0:
         return TWO_FAULTS
-    unsuited = {PLANE: (*SPATIAL, *EARTHLY), REAL_EARTH: (), REAL_FEW: (*LIES, STORM)}
+    unsuited = {PLANE: (*SPATIAL, *EARTHLY), REAL_EARTH: (), GROUPS: (), REAL_FEW: (*LIES, STORM)}
     left_out = (WAVE, TWO_FAULTS, *unsuited.get(design.world, EARTHLY))
     others = [trial for trial in TRIALS if trial not in left_out]
     return others[seed % len(others)]
@@ -97,15 +105,18 @@ def draw_text(design: Design, seed: int) -> str:
         fewest, most = regime.satellites
         regime = replace(regime, satellites=(max(fewest, FEWEST_WITH_A_LIAR), most))
     period = round(dice.between(*regime.periods))
-    lookback = _LOOKBACK_PERIODS * period
+    lookback, horizon = LOOKBACK_PERIODS * period, regime.horizon * period
     orbits = draw_constellation(dice, regime, lookback / 2)
     user = draw_user(dice, regime, lookback / 2)
     regime = with_safe_faults(regime, [*orbits, user])
-    faults = FaultDraw(dice, regime, len(orbits), period, lookback).of_trial(trial)
-    calm = max((f.end if math.isfinite(f.end) else lookback for f in faults), default=lookback)
+    states = [each for each in orbits if isinstance(each, StateVector)]
+    groups, targets = (
+        _groups(dice, regime, states) if design.world == GROUPS else ({}, any_of(len(orbits)))
+    )
+    faults = FaultDraw(dice, regime, targets, period, horizon).of_trial(trial)
+    calm = max((f.end if math.isfinite(f.end) else horizon for f in faults), default=horizon)
     duration, real = math.ceil(calm + regime.aftermath), regime.field.earth is not None
     limits = _limits(regime, faults, period, duration)
-    states = [each for each in orbits if isinstance(each, StateVector)]
     # Nothing could ever show the send delay of one that only listens, or tell its receive delay
     # from its clock. Its bound allows for the second, but only up to the stated limit.
     large = [f for f in faults if is_above_stated(regime, f, duration)]
@@ -132,11 +143,26 @@ def draw_text(design: Design, seed: int) -> str:
         else "",
         table_text("[fit]", {"lookback": lookback}),
         table_text("[integrity]", limits),
-        *(table_text("[[satellite]]", each) for each in radios.satellites),
+        *(
+            table_text("[[satellite]]", each | {"group": groups.get(who)})
+            for who, each in enumerate(radios.satellites)
+        ),
         table_text("[user]", user_values(regime, user)),
         *map(fault_text, faults),
     )
     return "\n".join(filter(None, tables))
+
+
+def _groups(
+    dice: Dice, regime: Regime, orbits: Sequence[StateVector]
+) -> tuple[Mapping[int, int], Targets]:
+    """Each satellite's group, and the ids that a fault may strike."""
+    # The radios are drawn later, and none has a narrower view than this.
+    view = table_text("[links]", {"field_of_view_deg": narrowest_view(orbits[0])})
+    text = "\n".join([field_text(regime.field), view, satellites_text(dict(enumerate(orbits)))])
+    scenario = scenario_from(parse_toml(text, regime.name))
+    grouping = draw_grouping(dice, scenario)
+    return grouping.numbers, draw_targets(dice, scenario, grouping)
 
 
 def _limits(regime: Regime, faults: list[Fault], period: int, duration: int) -> dict[str, float]:
@@ -167,13 +193,15 @@ def _regime(dice: Dice, world: str, trial: str) -> Regime:
             return EARTH
     if world == PLANE:
         return BLACK_HOLE if dice.chance(_BLACK_HOLE_SHARE) else EARTH
-    if world in (REAL_EARTH, REAL_FEW):
+    if world in (REAL_EARTH, REAL_FEW, GROUPS):
         epoch = _FIRST_EPOCH + timedelta(hours=dice.one_of(range(_EPOCH_HOURS)))
         share = dice.between(0, _LOW_SHARE + _LAYERS_SHARE if trial == STORM else 1)
         regime = (
             LOW if share < _LOW_SHARE else LAYERS if share < _LOW_SHARE + _LAYERS_SHARE else REAL
         )
         regime = REGIMES[world] if world == REAL_FEW else regime
+        if world == GROUPS:
+            regime = LOW_GROUPS if share < _LOW_GROUPS_SHARE else HIGH_GROUPS
         return replace(regime, field=earth_field(Earth(epoch)))
     regime = REGIMES[world]
     if world == KERR:

@@ -1,7 +1,7 @@
 """Draws a flight's faults: of any size that can be simulated, of either sign, and at any time."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from groundless_sim.campaign.dice import Dice, rounded
@@ -68,6 +68,9 @@ _WEAKEST_STORM = 50
 # A wave's period in signal periods, its duration in its own, and its stretch of a link in σ.
 _WAVE_PERIODS, _WAVE_CYCLES, _WAVE_STRETCH = (6, 50), (2, 8), (10, 1e5)
 
+Targets = Mapping[int, Sequence[int]]
+"""The ids that a fault may strike, each with those to which a link of its may be struck."""
+
 
 @dataclass(frozen=True)
 class FaultDraw:
@@ -75,7 +78,7 @@ class FaultDraw:
 
     dice: Dice
     regime: Regime
-    satellites: int
+    targets: Targets
     period: int
     horizon: float
 
@@ -94,12 +97,12 @@ class FaultDraw:
         first = self._fault(self.dice.one_of(trials), self._onset(), share=0.5)
         latest = max(min(first.end, self.horizon), first.start + 2 * self.period)
         onset = self.dice.between(first.start, latest)
-        if self.satellites >= FEWEST_WITH_A_LIAR:
+        if len(self.targets) >= FEWEST_WITH_A_LIAR:
             trials += SPATIAL
         second = self._fault(self.dice.one_of(trials), onset, share=0.5)
         second = first if self.dice.chance(_TWIN_SHARE) else second
-        satellite = self._other_than(first.satellite)
-        return [first, replace(second, satellite=satellite, receiver=self._other_than(satellite))]
+        satellite = self.dice.one_of([each for each in self.targets if each != first.satellite])
+        return [first, replace(second, satellite=satellite, receiver=self._receiver(satellite))]
 
     def _wave(self) -> Fault:
         """It comes once all have started. In the plane it comes along z, and so lifts nobody."""
@@ -136,13 +139,13 @@ class FaultDraw:
         radial, along, across = (
             size * part for part in dice.direction(self.regime.field.dimensions)
         )
-        satellite = dice.one_of(range(self.satellites))
+        satellite = dice.one_of(list(self.targets))
         fault = Fault(
             kind,
             start,
             end,
             satellite,
-            receiver=self._other_than(satellite),
+            receiver=self._receiver(satellite),
             both_ways=kind in ("link_bias", "lost_link") and dice.chance(0.5),
             size=float(rounded(dice.sign() * size)),
             radial=float(rounded(radial)),
@@ -175,8 +178,12 @@ class FaultDraw:
             ANTENNA: _ANTENNA_SHIFT,
         }.get(kind, _STAMP_ERROR)
 
-    def _other_than(self, satellite: int | None) -> int:
-        return self.dice.one_of([each for each in range(self.satellites) if each != satellite])
+    def _receiver(self, satellite: int) -> int:
+        return self.dice.one_of(self.targets[satellite])
+
+
+def any_of(count: int) -> Targets:
+    return {who: [each for each in range(count) if each != who] for who in range(count)}
 
 
 def is_above_stated(regime: Regime, fault: Fault, duration: float) -> bool:

@@ -50,7 +50,7 @@ def draw_radios(
     for who, state in enumerate(states):
         up_or_down = state.antenna_axis[2]
         x, y = (round(dice.between(-_MOST_ASIDE, _MOST_ASIDE), 3) for _ in "xy")
-        view = round(dice.between(*_LOW_VIEWS_DEG if state.attitude == FLIGHT else _HIGH_VIEWS_DEG))
+        view = round(dice.between(*_views_of(state)))
         fitted = replace(
             state,
             antenna=(x, y, round(up_or_down * dice.between(*_DEPTHS), 3)),
@@ -59,3 +59,11 @@ def draw_radios(
         listens = dice.chance(_LISTENING_SHARE) and up_or_down < 0 and who not in must_send
         satellites.append(satellite_values(fitted) | {"listens": listens or None})
     return Radios(links, truth, satellites)
+
+
+def narrowest_view(state: StateVector) -> float:
+    return _views_of(state)[0]
+
+
+def _views_of(state: StateVector) -> tuple[float, float]:
+    return _LOW_VIEWS_DEG if state.attitude == FLIGHT else _HIGH_VIEWS_DEG

@@ -10,8 +10,13 @@ from protocol.files.constellation import Field
 
 Range = tuple[float, float]
 
-WORLDS = "plane", "tilted", "tilted-many", "tilted-hole", "real-earth", "real-few", "kerr", "waves"
-PLANE, TILTED, TILTED_MANY, TILTED_HOLE, REAL_EARTH, REAL_FEW, KERR, WAVES = WORLDS
+LOOKBACK_PERIODS = 235
+
+PLANE, TILTED, TILTED_MANY, TILTED_HOLE = "plane", "tilted", "tilted-many", "tilted-hole"
+REAL_EARTH, REAL_FEW, KERR, WAVES, GROUPS = "real-earth", "real-few", "kerr", "waves", "groups"
+WORLDS = PLANE, TILTED, TILTED_MANY, TILTED_HOLE, REAL_EARTH, REAL_FEW, KERR, WAVES, GROUPS
+# Hundreds in full would take a campaign's whole hour for one flight.
+_USUALLY_IN_FULL = {GROUPS: 3}
 
 
 class Design(NamedTuple):
@@ -21,6 +26,9 @@ class Design(NamedTuple):
     two_faults: bool = False
     in_full: int | None = None
 
+    def how_many_in_full(self, satellites: int) -> int:
+        return self.in_full or _USUALLY_IN_FULL.get(self.world, satellites)
+
     def __str__(self) -> str:
         in_full = f" --in-full {self.in_full}" if self.in_full else ""
         return f"--world {self.world}" + " --two-faults" * self.two_faults + in_full
@@ -28,7 +36,7 @@ class Design(NamedTuple):
 
 @dataclass(frozen=True)
 class Regime:
-    """`aftermath` is the time flown after a fault.
+    """A fault begins within `horizon` periods, and `aftermath` is the time flown after it.
 
     By the scenario's kind of fault, `faintest` is a size below the noise, and `stated` the largest
     that the satellites are told to allow for. `hardest_kick` and `largest_field_change` are about
@@ -49,6 +57,7 @@ class Regime:
     hardest_kick: float
     largest_field_change: float
     beneath: Range | None = None
+    horizon: int = LOOKBACK_PERIODS
 
     @property
     def in_si(self) -> bool:
@@ -143,6 +152,12 @@ LAYERS = replace(
     satellites=(8, 18),
     beneath=(6.73e6, 7.9e6),
 )
+LOW_GROUPS = replace(
+    LOW, name="low-groups", title="Low orbits, in groups", satellites=(65, 320), horizon=130
+)
+HIGH_GROUPS = replace(
+    REAL, name="high-groups", title="High orbits, in groups", satellites=(65, 120), horizon=130
+)
 REGIMES = {
     each.name: each
     for each in (
@@ -156,5 +171,7 @@ REGIMES = {
         FEW,
         LOW,
         LAYERS,
+        LOW_GROUPS,
+        HIGH_GROUPS,
     )
 }

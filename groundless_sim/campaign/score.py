@@ -81,7 +81,7 @@ def fly_seed(design: Design, seed: int) -> Score:
     scenario = draw_scenario(design, seed)
     label = (seed, trial_of(design, seed), scenario.description, scenario.period)
     try:
-        in_full = worth_flying(scenario, design.in_full or len(scenario.satellites))
+        in_full = worth_flying(scenario, design.how_many_in_full(len(scenario.satellites)))
         record = fly(World(scenario), Bench(in_full=in_full))
     except Exception as error:  # A crash is a finding, and must not cost the other flights.
         return Score(*label, crash=f"{type(error).__name__}: {error}")

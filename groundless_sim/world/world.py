@@ -65,10 +65,10 @@ class World:
         sky = Sky(scenario.field.earth, *span(scenario)) if scenario.field.earth else None
         self.rotation = sky.rotation if sky else None
         self._given = read_ephemerides(scenario)
+        scenario = replace(scenario, grouping=divided(scenario))
         self.scenario = scenario = _with_real_faults(scenario, self._given)
         self._satellites = fly_satellites(scenario, self.seed, sky, self._given)
         self._radios = fit_out(scenario, self.seed, sky, self._satellites)
-        self.scenario = scenario = replace(scenario, grouping=divided(scenario, self._satellites))
         sight = Sight(scenario, self._satellites, self._radios)
         check_plan(scenario, sight)
         is_timed = scenario.planning.times_relays or (

@@ -7,17 +7,18 @@ Orbits are taken as circles, so the division depends on neither the flight's len
 """
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial.transform import Rotation
 
 from groundless_sim.formats.scenario import Scenario, mean_radius, rough_orbital_period
 from groundless_sim.formats.scenario_groups import CORE, Grouping
 from groundless_sim.world.contacts.sight import obstacle_radius
 from groundless_sim.world.metric import Array, Metric
 from groundless_sim.world.spacetime import spacetime_of
-from groundless_sim.world.worldline import Worldline
+from protocol.files.constellation import StateVector
 
 # In orbits. Steps of the golden ratio fall evenly round an orbit, and in no rhythm of a pattern.
 _GLANCES = np.arange(16) * (math.sqrt(5) - 1) / 2
@@ -31,11 +32,11 @@ _PASSES = 3
 _DIGITS = 6
 
 
-def divided(scenario: Scenario, worldlines: Mapping[int, Worldline]) -> Grouping | None:
+def divided(scenario: Scenario) -> Grouping | None:
     """The scenario's grouping, with a group for every satellite."""
     if (grouping := scenario.grouping) is None or grouping.numbers:
         return grouping
-    ids, sky = sorted(scenario.satellites), _Sky(scenario, worldlines)
+    ids, sky = sorted(scenario.satellites), _Sky(scenario)
     late = {fault.satellite for fault in scenario.faults if fault.kind == "join"}
     talkers = [at for at, who in enumerate(ids) if who not in scenario.hearing.listeners]
     founders = [at for at in talkers if ids[at] not in late]
@@ -49,10 +50,10 @@ def divided(scenario: Scenario, worldlines: Mapping[int, Worldline]) -> Grouping
 class _Sky:
     """Satellites are known by their place in the order of ids. Arrays end in glance and place."""
 
-    def __init__(self, scenario: Scenario, worldlines: Mapping[int, Worldline]) -> None:
+    def __init__(self, scenario: Scenario) -> None:
         ids, metric = sorted(scenario.satellites), Metric.of(scenario.field)
         self.count = len(ids)
-        self._ups = np.stack([_circling(scenario, who, worldlines[who]) for who in ids], axis=-1)
+        self._ups = np.stack([_circling(scenario, who) for who in ids], axis=-1)
         self._radii = np.array([mean_radius(scenario.field, scenario.satellites[w]) for w in ids])
         self._horizons = np.arccos(np.minimum(obstacle_radius(metric) / self._radii, 1))
         self._widest = spacetime_of(metric).widest_angle
@@ -77,15 +78,18 @@ class _Sky:
         return np.asarray(lines[:, None] * lines)
 
 
-def _circling(scenario: Scenario, who: int, worldline: Worldline) -> Array:
+def _circling(scenario: Scenario, who: int) -> Array:
     """Its direction from the centre at each glance."""
-    start = np.zeros(1)
-    up, velocity = worldline.at(start).position[:, 0], worldline.velocity(start)[:, 0]
-    ahead = np.cross(np.cross(up, velocity), up)
-    period = rough_orbital_period(scenario.field, scenario.satellites[who])
-    angles = math.tau * _GLANCES * scenario.shortest_orbit / period
-    axes = np.stack([up / np.linalg.norm(up), ahead / np.linalg.norm(ahead)], axis=1)
-    return np.asarray(axes @ [np.cos(angles), np.sin(angles)])
+    orbit, times = scenario.satellites[who], _GLANCES * scenario.shortest_orbit
+    if isinstance(orbit, StateVector):
+        pole = np.cross(orbit.position, orbit.velocity)
+        axes = np.column_stack([orbit.position, np.cross(pole, orbit.position)])
+    else:
+        turns = map(float, (orbit.node_deg, orbit.inclination_deg, orbit.periapsis_angle_deg))
+        axes = Rotation.from_euler("ZXZ", list(turns), degrees=True).as_matrix()[:, :2]
+        times = times + float(scenario.start - orbit.periapsis_time)
+    angles = math.tau * times / rough_orbital_period(scenario.field, orbit)
+    return np.asarray(axes / np.linalg.norm(axes, axis=0) @ [np.cos(angles), np.sin(angles)])
 
 
 def _merit(views: Array) -> Array:
@@ -104,9 +108,7 @@ def _choose_core(sky: _Sky, eligible: list[int], size: int) -> list[int]:
 
     Each place is filled with the best satellite, given the others, and then filled again.
     """
-    sees = np.stack([sky.lines_to(one).any(axis=0) for one in range(sky.count)]).reshape(
-        sky.count, -1
-    )
+    sees = np.stack([sky.lines_to(one).any(axis=0).ravel() for one in range(sky.count)])
     core = {eligible[0]: sky.sight_of(eligible[0])}
     for _ in range(_PASSES * size):
         if len(core) == size:
@@ -149,7 +151,7 @@ def _choose_groups(sky: _Sky, satellites: list[int], count: int) -> list[list[in
 
 
 def _gain(
-    sky: _Sky, views: Array, merits: Array, numbers: np.ndarray, one: int, other: int
+    sky: _Sky, views: Array, merits: Array, numbers: NDArray[np.intp], one: int, other: int
 ) -> float:
     """In the sum of their two groups' merits, if these change places."""
     change, gain = sky.sight_of(other) - sky.sight_of(one), 0.0

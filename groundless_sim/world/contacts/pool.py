@@ -1,5 +1,6 @@
 """Satellites that are paired among themselves at random, slot after slot."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -34,12 +35,34 @@ class Pool:
             waiting = [each for each in random.permutation(len(free)).tolist() if free[each]]
             waiting.sort(key=lambda each: self.streaks[each] > 0)
             while waiting and not (only_for_the_idle and self.streaks[waiting[0]]):
-                first = waiting.pop(0)
-                second = next((other for other in waiting if sees[first][other]), None)
-                if second is not None:
-                    waiting.remove(second)
+                one = waiting.pop(0)
+                if in_sight := [other for other in waiting if sees[one][other]]:
+                    first, second = self._choose(one, in_sight)
+                    waiting.remove(second if first == one else first)
                     pairs.append((self.ids[first], self.ids[second]))
                     sees[first][second] = sees[second][first] = False
                     free[first], free[second] = free[first] - 1, free[second] - 1
                     self._linked |= {first, second}
         return pairs
+
+    def _choose(self, one: int, in_sight: list[int]) -> Pair:
+        """It and its partner, in the order in which they send."""
+        return one, in_sight[0]
+
+
+class SparsePool(Pool):
+    """Where each sees few others, chance alone would often repeat a line of sight.
+
+    So it takes the partner that it met longest ago. One that missed a slot sends second, to have a
+    link before its next broadcast, and so two such do not meet if they can help it.
+    """
+
+    def __init__(self, scenario: Scenario, ids: Sequence[int]) -> None:
+        super().__init__(scenario, ids)
+        self._meetings, self._last_met = itertools.count(1), [[0] * len(ids) for _ in ids]
+
+    def _choose(self, one: int, in_sight: list[int]) -> Pair:
+        met = self._last_met
+        other = min(in_sight, key=lambda each: (not self.streaks[each], met[one][each]))
+        met[one][other] = met[other][one] = next(self._meetings)
+        return other, one

@@ -6,7 +6,7 @@ import numpy as np
 
 from groundless_sim.formats.scenario import Scenario
 from groundless_sim.formats.scenario_groups import Grouping
-from groundless_sim.world.contacts.pool import Pair, Pool
+from groundless_sim.world.contacts.pool import Pair, SparsePool
 from groundless_sim.world.contacts.sight import Mask, Sight, Slots
 from groundless_sim.world.streams import Purpose, stream
 
@@ -20,7 +20,8 @@ class InGroups:
     def __init__(self, scenario: Scenario, grouping: Grouping, sight: Sight, seed: int) -> None:
         self._sight, self._seed, listeners = sight, seed, scenario.hearing.listeners
         self._core, *self._groups = (
-            Pool(scenario, sorted(members - listeners)) for members in grouping.members.values()
+            SparsePool(scenario, sorted(members - listeners))
+            for members in grouping.members.values()
         )
         self._waits = [_VISIT_INTERVAL] * len(self._groups)
 
