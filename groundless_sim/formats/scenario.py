@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from functools import cached_property
 from pathlib import Path
 
 from groundless_sim.formats.scenario_contacts import (
@@ -213,7 +214,7 @@ class Scenario:
         """Roughly, the longest that a signal is under way."""
         return 2 * self.farthest / float(self.field.c)
 
-    @property
+    @cached_property
     def shortest_orbit(self) -> float:
         """Roughly, the period of the quickest satellite."""
         return min(rough_orbital_period(self.field, orbit) for orbit in self.satellites.values())
