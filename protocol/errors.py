@@ -48,4 +48,10 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     # A key without its unit, such as altitude, can be spelt more like another, such as attitude.
     with_unit = [each for each in known if each in (f"{word}_km", f"{word}_deg")]
     nearest = with_unit or difflib.get_close_matches(word, known, n=1)
-    return f"did you mean {nearest[0]!r}?" if nearest else f"expected one of {', '.join(known)}"
+    return f"did you mean {nearest[0]!r}?" if nearest else f"expected one of {some_of(known)}"
+
+
+def some_of(items: Iterable[object], most: int = 64, between: str = ", ") -> str:
+    """A list for a message, of which only the start is given if it is long."""
+    words = list(map(str, items))
+    return between.join(words[:most]) + f" and {len(words) - most:,} more" * (len(words) > most)

@@ -13,6 +13,7 @@ from firmware_py.receiver.body import Body
 from firmware_py.receiver.datums import Datums
 from firmware_py.receiver.emissions import Emissions
 from firmware_py.receiver.forecasts import sampled
+from firmware_py.receiver.histories import Histories
 from firmware_py.receiver.real_earth import RealEarth
 from firmware_py.receiver.results import Fix, NoFixError, Protection, Refusal, to_vector
 from firmware_py.receiver.selection import Selection, select
@@ -57,7 +58,7 @@ class Receiver:
 
     def _start_over(self) -> None:
         """Also when the user's clock is set back, which makes every earlier stamp useless."""
-        self._tracks: dict[int, History] = {}
+        self._tracks = Histories()
         self._now: Reading = 0
         self._period: Reading = 0
         self._epoch: Reading | None = None
@@ -109,9 +110,7 @@ class Receiver:
         return _or_refusal(epoch, partial(self._fix_arrivals, epoch))
 
     def _take(self, clock: Reading, broadcast: Broadcast) -> None:
-        if broadcast.sender not in self._tracks:
-            self._tracks[broadcast.sender] = History(broadcast.sender)
-        track = self._tracks[broadcast.sender]
+        track = self._tracks.of_sender(clock, broadcast)
         if track.is_echo(broadcast):
             return
         if isinstance(broadcast, Position):

@@ -47,6 +47,12 @@ class Datums:
         is_disputed = ends[0] in self._known and self._known[ends[0]] is None
         return None if is_disputed and one != other else Slip(t, theta)
 
+    def slip_or_ties(self, one: Datum, other: Datum) -> Slip | None:
+        """With no chain, two of the real Earth are still within the sum of their ties to it."""
+        if (slip := self.slip(one, other)) or not (one.ties and other.ties):
+            return slip
+        return Slip(one.ties.time + other.ties.time, one.ties.angle + other.ties.angle)
+
 
 def _name(datum: Datum) -> _Name:
     return datum.frame, datum.serial, datum.anchor

@@ -42,7 +42,7 @@ def caveats(geodetic: Geodetic, names: Mapping[int, str | None]) -> Iterator[str
             f"NMEA has no century, and gpsd will not show {year}: it moves a date before"
             f" {_GPSD_YEARS.start} on by 1024 weeks, and one from {_GPSD_YEARS.stop} back"
         )
-    ids = nmea_ids(names)
+    ids = nmea_ids(names, [seen.satellite for seen in geodetic.sky])
     if any(
         BY_NAME.get(names[seen.satellite] or "") != ids[seen.satellite] for seen in geodetic.sky
     ):
@@ -54,7 +54,7 @@ def caveats(geodetic: Geodetic, names: Mapping[int, str | None]) -> Iterator[str
 
 def sentences(fix: Fix, geodetic: Geodetic, names: Mapping[int, str | None]) -> list[str]:
     """There is no geoid, so the altitude is the height on the ellipsoid, with a separation of 0."""
-    ids = nmea_ids(names)
+    ids = nmea_ids(names, [seen.satellite for seen in geodetic.sky])
     day, time = geodetic.utc.isoformat(3).removesuffix("Z").replace(":", "").split("T")
     latitude, longitude = (
         _angle(geodetic.latitude_deg, 2, "NS"),

@@ -1,7 +1,9 @@
 """The talker and the number under which NMEA 0183 lists each satellite."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
+
+from protocol.wire.messages import MAX_FITTED
 
 
 class NmeaId(NamedTuple):
@@ -32,8 +34,13 @@ TALKERS = tuple(dict.fromkeys(each.talker for each in BY_NAME.values()))
 _TO_BORROW = [BY_NAME[f"{letter}{number:02d}"] for letter in "GCE" for number in range(1, 33)]
 
 
-def nmea_ids(names: Mapping[int, str | None]) -> dict[int, NmeaId]:
-    """Each satellite's own. One that has none borrows the first free one, counting from its id."""
+def nmea_ids(names: Mapping[int, str | None], in_view: Iterable[int]) -> dict[int, NmeaId]:
+    """Each satellite's own. One that has none borrows the first free one, counting from its id.
+
+    A large constellation has too many for that, so only those in view get a number.
+    """
+    if len(names) > MAX_FITTED:
+        names = {who: names[who] for who in in_view}
     owners = {BY_NAME[name]: who for who, name in reversed([*names.items()]) if name in BY_NAME}
     ids = {who: own for own, who in owners.items()}
     for who in (who for who in names if who not in ids):

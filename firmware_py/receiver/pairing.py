@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from firmware_py.receiver import codes
 from firmware_py.receiver.archive import Archive
 from firmware_py.receiver.codes import Pseudorange, lacks_antenna
-from protocol.errors import InputError
+from protocol.errors import InputError, some_of
 from protocol.files.rinex import Observations, date_text
 from protocol.readings import Reading
 from protocol.wire.messages import Position
@@ -72,8 +72,8 @@ class Pairing:
         self, observed: Mapping[str, Mapping[str, float]]
     ) -> Iterator[tuple[int, Pseudorange]]:
         is_simulated = self._observations.is_free_of_ionosphere
-        for label, values in observed.items():
-            self._seen[name := self._observations.aliases.get(label, label)] += 1
+        for name, values in observed.items():
+            self._seen[name] += 1
             if name not in self._archive.ids:
                 continue
             found = codes.as_it_is(values) if is_simulated else codes.ionosphere_free(name, values)
@@ -123,6 +123,4 @@ def _span(first: Reading, last: Reading) -> str:
 
 
 def _listed(names: Iterable[str]) -> str:
-    names = sorted(names)
-    more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
-    return ", ".join(names[:_MOST_NAMES]) + more
+    return some_of(sorted(names), _MOST_NAMES)

@@ -25,6 +25,7 @@ class OrbitProduct:
     def __init__(self, config: Config) -> None:
         assert config.field.earth
         self._own, self._earth = config.id, config.field.earth
+        self._fits = config.fits
         self._rotation = Rotation(self._earth)
         guesses = {s: g for s, g in config.guesses.items() if isinstance(g, StateVector)}
         self._names = {satellite: guess.name for satellite, guess in guesses.items()}
@@ -34,6 +35,8 @@ class OrbitProduct:
 
     def sample_before(self, link: Link, onboard: Onboard) -> None:
         """Call before the core takes each link. It samples the epochs that the link comes after."""
+        if not (self._fits(link.sender) and self._fits(link.receiver)):
+            return  # Nothing is known of the clocks of another group.
         ends = (link.sender, link.sent), (link.receiver, link.received)
         times = [self._time(satellite, reading) for satellite, reading in ends]
         # If one of the clocks has stepped, the earlier time can only delay a sample.

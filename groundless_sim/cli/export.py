@@ -1,5 +1,6 @@
 """`groundless export`."""
 
+import math
 from collections.abc import Callable, Iterable
 from datetime import datetime
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import click
 
-from protocol.errors import InputError, quoted, suggestion
+from protocol.errors import InputError, quoted, some_of, suggestion
 
 if TYPE_CHECKING:
     from groundless_sim.exports.segments import Segment
@@ -27,6 +28,7 @@ class _Request(NamedTuple):
     chosen: int | None
     epoch: datetime | None
     interval: int
+    part: int | None
 
     def name(self, who: int) -> str:
         from groundless_sim.wording.words import called
@@ -49,7 +51,7 @@ def _oem(request: _Request) -> Iterable[str]:
 
     plan, who = request.record.plan, request.chosen
     if who is None:
-        cause = f"an OEM needs one of {', '.join(request.labels.values())}"
+        cause = f"an OEM needs one of {some_of(request.labels.values())}"
         raise InputError("--satellite", None, cause)
     if plan.earth and request.epoch:
         raise InputError("--epoch", None, f"this flight has its own date, {plan.earth.epoch}")
@@ -67,12 +69,19 @@ def _oem(request: _Request) -> Iterable[str]:
 
 def _sp3(request: _Request) -> Iterable[str]:
     from groundless_sim.exports.sp3 import flight_sp3
+    from protocol.files.sp3 import MAX_NAMES
 
     plan = request.record.plan
     if not plan.earth:
         cause = 'SP3 is Earth-fixed, so it needs a flight with body = "earth": try --format oem'
         raise InputError(request.folder, None, cause)
-    paths = _paths(request, plan.satellites if request.chosen is None else [request.chosen])
+    satellites = plan.satellites if request.chosen is None else [request.chosen]
+    parts, part = math.ceil(len(satellites) / MAX_NAMES), request.part or 1
+    if part > parts or (parts > 1 and not request.part):
+        cause = f"an SP3 file holds {MAX_NAMES} satellites, so these {len(satellites):,} take"
+        advice = f"{parts} files: write each, from --part 1 on" if parts > 1 else "only one"
+        raise InputError("--part", None, f"{cause} {advice}")
+    paths = _paths(request, satellites[(part - 1) * MAX_NAMES : part * MAX_NAMES])
     return flight_sp3(plan, paths, request.interval).splitlines()
 
 
@@ -176,8 +185,19 @@ _FORMATS: dict[str, Callable[[_Request], Iterable[str]]] = {
     show_default=True,
     help="Between the epochs of an SP3 file.",
 )
+@click.option(
+    "--part",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Which SP3 file to write, where more satellites flew than the 999 that one holds.",
+)
 def command(
-    folder: Path, kind: str, satellite: str | None, epoch: datetime | None, interval: int
+    folder: Path,
+    kind: str,
+    satellite: str | None,
+    epoch: datetime | None,
+    interval: int,
+    part: int | None,
 ) -> None:
     """Print a flight's positions as CSV, OEM or SP3, or a user's RINEX or GPX.
 
@@ -203,9 +223,9 @@ def command(
         cause = f"{quoted(satellite)} did not fly; {suggestion(satellite, bodies)}"
         raise InputError("--satellite", None, cause)
     chosen = None if satellite is None else bodies[satellite]
-    for option, its_kind in (("epoch", "oem"), ("interval", "sp3")):
+    for option, its_kind in (("epoch", "oem"), ("interval", "sp3"), ("part", "sp3")):
         source = click.get_current_context().get_parameter_source(option)
         if kind != its_kind and source is not click.core.ParameterSource.DEFAULT:
             _warn(f"--{option} is only for --format {its_kind}, and has no effect on {kind}")
-    for line in _FORMATS[kind](_Request(folder, record, labels, chosen, epoch, interval)):
+    for line in _FORMATS[kind](_Request(folder, record, labels, chosen, epoch, interval, part)):
         print(line)

@@ -23,7 +23,8 @@ from groundless_sim.exports.ephemerides import (
     ephemeris_of,
 )
 from groundless_sim.exports.kepler import SPIN
-from protocol.errors import InputError, warn
+from groundless_sim.exports.rinex_labels import LABELS, Labels
+from protocol.errors import InputError, some_of, warn
 from protocol.files.capture import checked_capture, unconverted
 from protocol.files.rinex import FREE_OF_IONOSPHERE, STANDS_FOR
 from protocol.readings import PER_SECOND, Reading, to_reading, to_seconds
@@ -31,13 +32,13 @@ from protocol.wire.codec import Decoded, Decoder
 from protocol.wire.messages import Arrival, Broadcast, Halt, Position, Sample
 
 _L1 = 1575.42e6
-_NUMBERS = {"G": 32, "E": 36}
 # RTKLIB drops a satellite whose σ is over so many metres. Galileo's SISA ends there, and the next
 # step of GPS's URA is past RTKLIB's own limit.
 _WIDEST_ACCURACY = {"G": 192.0, "E": 6.0}
 _TYPES = "C1C D1C"
 # Galileo's I/NAV on E1-B, with the clock for E5b and E1.
 _I_NAV = 513
+_HEADER_FOLLOWS = 4  # An event's flag.
 _TAG_STEP, _MILLISECOND = PER_SECOND // 10**7, PER_SECOND // 1000
 # The user's clock is steered by whole milliseconds once it is this far from GPS time.
 _FARTHEST_CLOCK = 30 * _MILLISECOND
@@ -47,16 +48,17 @@ _READ_BYTES = 1 << 16
 
 class _Described(NamedTuple):
     position: Position
+    label: str
     ephemeris: Ephemeris | None
 
 
 def observation_lines(capture: Path, names: Mapping[int, str], marker: str) -> Iterator[str]:
-    labels = _labels(names)
+    labels = Labels(names)
     epochs = _epochs(capture, labels)
     if not (first := next(epochs, None)):
         raise InputError(capture, None, "holds no sample of a satellite that was serving")
-    systems = sorted({label[0] for label in labels.values()})
-    yield from _preamble("OBSERVATION DATA", systems, names)
+    systems = labels.systems
+    yield from _preamble("OBSERVATION DATA", labels)
     yield _header(FREE_OF_IONOSPHERE, "COMMENT")
     yield _header(marker, "MARKER NAME")
     yield _header("NON_PHYSICAL", "MARKER TYPE")
@@ -70,27 +72,34 @@ def observation_lines(capture: Path, names: Mapping[int, str], marker: str) -> I
     yield _header(f"{parts}{seconds:13.7f}     GPS", "TIME OF FIRST OBS")
     yield from (_header(system, "SYS / PHASE SHIFT") for system in systems)
     yield _header("", "END OF HEADER")
+    holders = {label: who for who, label in labels.fixed.items()}
     for tag, rows in itertools.chain([first], epochs):
+        if lent := {row[:3]: who for who, row in rows.items() if holders.get(row[:3]) != who}:
+            holders |= lent
+            yield f">{_HEADER_FOLLOWS:31d}{len(lent):3d}"
+            yield from (_renaming(label, names[who]) for label, who in lent.items())
         date, seconds = _split(tag)
         yield f"> {date:%Y %m %d %H %M}{seconds:11.7f}  0{len(rows):3d}"
-        yield from sorted(rows)
+        yield from sorted(rows.values())
 
 
 def navigation_lines(capture: Path, names: Mapping[int, str]) -> Iterator[str]:
-    labels, issues = _labels(names), Counter[int]()
+    labels, issues = Labels(names), Counter[str]()
     described = (each for each in _described(capture, labels) if isinstance(each, _Described))
-    records = ((position, ephemeris) for position, ephemeris in described if ephemeris)
+    records = (
+        (position, label, ephemeris) for position, label, ephemeris in described if ephemeris
+    )
     if not (first := next(records, None)):
         cause = "holds no position round the real Earth that a RINEX ephemeris can describe"
         raise InputError(capture, None, cause)
-    yield from _preamble("N: GNSS NAV DATA", sorted({each[0] for each in labels.values()}), names)
+    yield from _preamble("N: GNSS NAV DATA", labels)
     yield _header("One record a broadcast, good for three signal periods.", "COMMENT")
     assert first[0].earth
     yield _header(f"{first[0].earth.gps_less_utc:6d}", "LEAP SECONDS")
     yield _header("", "END OF HEADER")
-    for position, ephemeris in itertools.chain([first], records):
-        issues[position.sender] += 1
-        yield from _record(ephemeris, labels[position.sender], issues[position.sender] % 256)
+    for _, label, ephemeris in itertools.chain([first], records):
+        issues[label] += 1
+        yield from _record(ephemeris, label, issues[label] % 256)
 
 
 def _record(ephemeris: Ephemeris, label: str, issue: int) -> Iterator[str]:
@@ -109,16 +118,18 @@ def _record(ephemeris: Ephemeris, label: str, issue: int) -> Iterator[str]:
     yield from (f"    {_reals(*row)}" for row in rows)
 
 
-def _epochs(capture: Path, labels: Mapping[int, str]) -> Iterator[tuple[Reading, list[str]]]:
-    """Each sample's time tag, since 1980, and its lines.
+def _epochs(capture: Path, labels: Labels) -> Iterator[tuple[Reading, dict[int, str]]]:
+    """Each sample's time tag, since 1980, and its line for each satellite.
 
     A pseudorange is the tag less a satellite's reading, so to steer the one is to shift them all.
     """
     latest: dict[int, Position] = {}
+    label_of: dict[int, str] = {}
     steering = 0
     for message in _described(capture, labels):
         if isinstance(message, _Described) and message.ephemeris:
             latest[message.position.sender] = message.position
+            label_of[message.position.sender] = message.label
         elif isinstance(message, _Described):
             latest.pop(message.position.sender, None)
         elif isinstance(message, Halt):
@@ -132,11 +143,12 @@ def _epochs(capture: Path, labels: Mapping[int, str]) -> Iterator[tuple[Reading,
             now = statistics.median_low(_roughly_now(each.reading, p) for each, p in covered)
             if abs(ahead := message.clock - steering - now) > _FARTHEST_CLOCK:
                 steering += ahead // _MILLISECOND * _MILLISECOND
-            tag, rows = (message.clock - steering) // _TAG_STEP * _TAG_STEP, []
+            tag, rows = (message.clock - steering) // _TAG_STEP * _TAG_STEP, {}
             for each, told in covered:
                 metres = told.c * to_seconds(tag - each.reading + _clock_zero(told))
                 doppler = "" if each.rate is None else _observation(each.rate * _L1)
-                rows.append(f"{labels[each.satellite]}{_observation(metres)}  {doppler}".rstrip())
+                row = f"{label_of[each.satellite]}{_observation(metres)}  {doppler}"
+                rows[each.satellite] = row.rstrip()
             assert told.earth
             yield told.earth.epoch + tag, rows
 
@@ -152,23 +164,28 @@ def _clock_zero(position: Position) -> Reading:
     return (position.clock - position.t + PER_SECOND // 2) // PER_SECOND * PER_SECOND
 
 
-def _described(capture: Path, labels: Mapping[int, str]) -> Iterator[_Described | Halt | Sample]:
+def _described(capture: Path, labels: Labels) -> Iterator[_Described | Halt | Sample]:
     """What was heard, with an ephemeris for each position. It warns of any that is no use."""
-    lacking, vague, total = Counter[str](), Counter[str](), 0
+    lacking, vague, total, unlabelled = Counter[str](), Counter[str](), 0, 0
     for message in _heard(capture):
         if not isinstance(message, Position):
             yield message
-        elif label := labels.get(message.sender):
+        elif label := labels.of(message):
             ephemeris = ephemeris_of(message, GM[label[0]], _clock_zero(message))
             total += 1
             if not ephemeris:
                 lacking[label] += 1
             elif ephemeris.accuracy > _WIDEST_ACCURACY[label[0]]:
                 vague[label[0]] += 1
-            yield _Described(message, ephemeris)
+            yield _Described(message, label, ephemeris)
+        elif labels.are_lent:
+            unlabelled += 1
+    if unlabelled:
+        cause = f"{unlabelled} broadcasts are left out: all {len(LABELS)} numbers were in use"
+        warn(InputError(capture, None, cause))
     if lacking:
         cause = f"no ephemeris can follow {lacking.total()} of their forecasts, which are left out"
-        warn(InputError(capture, ", ".join(sorted(lacking)), cause))
+        warn(InputError(capture, some_of(sorted(lacking)), cause))
     for system, count in sorted(vague.items()):
         sigma = _WIDEST_ACCURACY[system]
         cause = (
@@ -197,20 +214,19 @@ def _of_the_earth(carried: list[Decoded]) -> Iterator[Broadcast]:
             yield each
 
 
-def _labels(names: Mapping[int, str]) -> dict[int, str]:
-    """GPS and Galileo keep their names. Any other satellite takes one of theirs that is free."""
-    valid = [f"{system}{n:02d}" for system, most in _NUMBERS.items() for n in range(1, most + 1)]
-    free = (label for label in valid if label not in names.values())
-    return {who: name if name in valid else next(free) for who, name in names.items()}
-
-
-def _preamble(kind: str, systems: list[str], names: Mapping[int, str]) -> Iterator[str]:
-    system = systems[0] if len(systems) == 1 else "M"
+def _preamble(kind: str, labels: Labels) -> Iterator[str]:
+    system = "M" if labels.systems[1:] else labels.systems[0]
     yield _header(f"{3.04:9.2f}{'':11}{kind:20}{system}", "RINEX VERSION / TYPE")
     yield _header(f"{'groundless':40}{datetime.now(UTC):%Y%m%d %H%M%S} UTC", "PGM / RUN BY / DATE")
-    for who, label in _labels(names).items():
-        if label != names[who]:
-            yield _header(f"{label}{STANDS_FOR}{names[who]}", "COMMENT")
+    if labels.are_lent:
+        yield _header("Each number is lent to one satellite after another.", "COMMENT")
+    for who, label in labels.fixed.items():
+        if label != labels.names[who]:
+            yield _renaming(label, labels.names[who])
+
+
+def _renaming(label: str, name: str) -> str:
+    return _header(f"{label}{STANDS_FOR}{name}", "COMMENT")
 
 
 def _header(content: str, label: str) -> str:

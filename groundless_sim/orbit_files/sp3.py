@@ -18,9 +18,9 @@ from numpy.typing import NDArray
 from groundless_sim.orbit_files.lines import Line, orbit_lines
 from protocol.errors import CutShortError, InputError, quoted
 from protocol.files.leap_seconds import GPS_EPOCH, TAI_LESS_GPS, gps_time_of
+from protocol.files.sp3 import MAX_NAMES, long_names
 from protocol.files.text import FilePath
 
-MAX_NAMES = 999
 # Satellites times epochs: of one file, and of all that are read together.
 MAX_RECORDS, MAX_RECORDS_IN_ALL = 1_000_000, 20_000_000
 MAX_HEADER_LINES = 10_000
@@ -147,6 +147,7 @@ class _Reader:
         self.ended = False
         self._is_observed = True
         self._rows: dict[str, int] = {}
+        self._comments: list[str] = []
 
     def take(self, line: Line) -> None:
         text = line.text
@@ -165,6 +166,8 @@ class _Reader:
             self.time_system = named[0] if named else ""
             if named and named[0] not in _TO_GPS_TIME:
                 raise line.error(f"the time system {quoted(named[0])} is not known")
+        elif text.startswith("/*") and not self.dates:
+            self._comments.append(text[2:])
         elif not text.startswith(_PASSED_OVER):
             raise line.error(f"not a line of SP3: {quoted(text)}")
 
@@ -187,7 +190,11 @@ class _Reader:
         if not self._is_observed and not flags[1:].any():
             flags[1:] = True
         manoeuvres, of_positions, of_clocks = flags
-        names, tables = list(self._rows), (positions, clocks, manoeuvres, of_positions, of_clocks)
+        told = long_names(self._comments)
+        names = [told.get(label, label) for label in self._rows]
+        if len(set(names)) < len(names):
+            raise InputError(source, None, "its comments give two satellites the same name")
+        tables = positions, clocks, manoeuvres, of_positions, of_clocks
         return Sp3File(source, self.dates, names, *tables, warnings)
 
     def _first_line(self, line: Line) -> None:

@@ -1,6 +1,7 @@
 """Reads two-line element sets (TLEs), names their satellites, and gives their orbits by SGP4."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -15,6 +16,7 @@ from sgp4.io import compute_checksum
 
 from groundless_sim.orbit_files.lines import Line
 from protocol.errors import printable, quoted
+from protocol.files.constellation import NAME_FORM
 from protocol.files.leap_seconds import gps_time_of
 
 FIRST_LINE = re.compile(r"1 {1,9}[\dA-Z]{1,9}[A-Z ] .{0,60}\d\.\d{8}")
@@ -107,7 +109,7 @@ class Tle:
     @property
     def name(self) -> str | None:
         """As in SP3, if the title has it: "GPS BIIR-2 (PRN 13)" is G13."""
-        if given := re.search(r"\((?:PRN )?([A-Z]\d\d)\)|^([A-Z]\d\d)$", self.title):
+        if given := re.search(rf"\((?:PRN )?([A-Z]\d\d)\)|^({NAME_FORM})$", self.title):
             return given[1] or given[2]
         if prn := re.search(r"PRN ?(\d{1,3})\b", self.title, re.ASCII):
             system = _system_of(self.title)
@@ -149,19 +151,19 @@ def tles_from(lines: Sequence[Line]) -> list[Tle]:
 
 
 def named(tles: Sequence[Tle]) -> dict[str, Tle]:
-    """By their names in SP3. One whose title has none, or has another's, gets a free number.
-
-    Raises ValueError if there are too many for that.
-    """
+    """By their names in SP3. One whose title has none, or has another's, gets a free number."""
     names: dict[str, Tle] = {}
     # A PRN passes to a newer satellite, and a catalogue may still give it to the older one too.
     for tle in sorted(tles, key=lambda tle: -tle.number):
         if tle.name:
             names.setdefault(tle.name, tle)
     placed = {id(tle) for tle in names.values()}
+    numbers: defaultdict[str, Iterator[int]] = defaultdict(lambda: count(1))
     for tle in tles:
         if id(tle) not in placed:
-            names[next(name for name in _names_of(tle.system) if name not in names)] = tle
+            system = tle.system
+            made_up = (f"{system}{number:02d}" for number in numbers[system])
+            names[next(name for name in made_up if name not in names)] = tle
     return names
 
 
@@ -181,13 +183,6 @@ def catalogue_number(text: str) -> int | None:
 def _system_of(title: str) -> str:
     found = (key for key, words in _SYSTEMS.items() if re.search(words, title.upper()))
     return next(found, _OTHER_SYSTEM)
-
-
-def _names_of(system: str) -> Iterator[str]:
-    for number in count(1):
-        if number > 99:
-            raise ValueError(f"more than 99 satellites of system {system} need a name")
-        yield f"{system}{number:02d}"
 
 
 def _tle(title: Line | None, first: Line, second: Line) -> Tle:

@@ -24,6 +24,7 @@ _SYSTEMS = {
     "leo": "L",
 }
 _MOST_LETTERS = 5
+_MOST_NOTES_OF_A_KIND = 64
 
 _Made = TypeVar("_Made")
 
@@ -81,10 +82,11 @@ class Choice:
                 cause = f"has no satellite {quoted(name)} among its {_census(known)}"
                 raise InputError(source, None, cause)
         everybody = not (self.systems or self.names)
-        chosen = sorted(n for n in known if everybody or n[0] in self.systems or n in self.names)
+        chosen = [n for n in known if everybody or n[0] in self.systems or n in self.names]
+        chosen.sort(key=lambda name: (name[0], len(name), name))
         if len(chosen) > MAX_SATELLITES:
             cause = f"{len(chosen)} satellites ({_census(chosen)}) are past the limit of"
-            advice = "choose some with --system or --satellite"
+            advice = "choose some with --system, or by name or catalogue number with --satellite"
             raise InputError(source, None, f"{cause} {MAX_SATELLITES}: {advice}")
         _require_enough(chosen, {}, source)
         return chosen
@@ -111,6 +113,12 @@ class Choice:
                 left_out[who] = str(error)
         _require_enough(made, left_out, source)
         return made, _left_out_notes(left_out)
+
+
+def few_of(notes: list[str]) -> list[str]:
+    """A catalogue can call for the same note on hundreds of satellites."""
+    untold = len(notes) - _MOST_NOTES_OF_A_KIND
+    return notes[:_MOST_NOTES_OF_A_KIND] + [f"and likewise for {untold:,} more"] * (untold > 0)
 
 
 def _require_enough(names: Collection[str], left_out: Mapping[str, str], source: str) -> None:

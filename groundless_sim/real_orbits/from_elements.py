@@ -11,11 +11,11 @@ import numpy as np
 
 from groundless_sim.orbit_files.almanacs import WEEKS_A_ROLLOVER, AlmanacEntry
 from groundless_sim.orbit_files.tles import Tle, catalogue_number, named
-from groundless_sim.real_orbits.choice import Choice, Draft, OutsideModelError
+from groundless_sim.real_orbits.choice import Choice, Draft, OutsideModelError, few_of
 from groundless_sim.real_orbits.low_keys import with_low_keys
 from groundless_sim.world.metric import Array
 from groundless_sim.world.rotation import Rotation
-from protocol.errors import InputError, quoted
+from protocol.errors import InputError, quoted, some_of
 from protocol.files.constellation import Earth, StateVector, why_not_earth_orbit
 from protocol.files.leap_seconds import GPS_EPOCH
 
@@ -123,12 +123,7 @@ def draft_from_tles(tles: Sequence[Tle], choice: Choice, source: str) -> Draft:
         if choice == Choice() or tle.number in numbers or (tle.name or tle.system)[0] in systems
     ]
     _require_one_each(tles, wanted, source)
-    try:
-        known = named(wanted or list(latest.values()))
-    except ValueError as error:
-        advice = "choose some with --system, or by catalogue number with --satellite"
-        lack = "" if wanted else f"has no system {' or '.join(sorted(systems))}, and "
-        raise InputError(source, None, f"{lack}{error}: {advice}") from None
+    known = named(wanted or list(latest.values()))
     names += [name for name, tle in known.items() if tle.number in numbers]
     choice = Choice(choice.systems, (*names,))
     chosen = {name: known[name] for name in choice.among(known, source)}
@@ -148,19 +143,23 @@ def draft_from_tles(tles: Sequence[Tle], choice: Choice, source: str) -> Draft:
     counts = Counter(map(_identity, tles))
     if repeated := [name for name, tle in chosen.items() if counts[_identity(tle)] > 1]:
         draft.notes.append(
-            f"of several sets of elements, the latest for SGP4 is taken: {' '.join(repeated)}"
+            f"of several sets of elements, the latest for SGP4 is taken: {_listed(repeated)}"
         )
     # Catalogues give only type 0. Programs disagree on the others, and on their mean motions.
     if typed := [name for name, tle in chosen.items() if tle.ephemeris_type and dates[name]]:
         draft.notes.append(
-            f"of an ephemeris type from 1 to 3, and read as SGP4's type 0: {' '.join(typed)}"
+            f"of an ephemeris type from 1 to 3, and read as SGP4's type 0: {_listed(typed)}"
         )
     if invented := [name for name, tle in chosen.items() if tle.name != name]:
         draft.notes.append(
-            f"no title gives these numbers, so they are made up: {' '.join(invented)}"
+            f"no title gives these numbers, so they are made up: {_listed(invented)}"
         )
     drags = {name: tle.drag for name, tle in chosen.items()}
     return draft._replace(satellites=with_low_keys(draft.satellites, drags))
+
+
+def _listed(names: Sequence[str]) -> str:
+    return some_of(names, between=" ")
 
 
 def _identity(tle: Tle) -> tuple[int, str]:
@@ -203,7 +202,7 @@ def _draft(
         for name, date in dates.items()
         if date and name in states and (age := earth.epoch - date) > _STALE
     ]
-    return Draft(earth, _DAY, list(states.values()), left_out + stale, titles)
+    return Draft(earth, _DAY, list(states.values()), few_of(left_out) + few_of(stale), titles)
 
 
 def _moving(name: str, places: Array) -> StateVector:

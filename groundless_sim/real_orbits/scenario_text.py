@@ -18,7 +18,7 @@ from groundless_sim.orbit_files.tles import Tle
 from groundless_sim.real_orbits.choice import Choice, Draft
 from groundless_sim.real_orbits.from_elements import draft_from_almanac, draft_from_tles
 from groundless_sim.real_orbits.from_sp3 import draft_from_sp3
-from protocol.errors import InputError, printable
+from protocol.errors import InputError, printable, some_of
 from protocol.files.constellation import StateVector, satellite_values, told_values
 from protocol.files.toml_text import table_text
 
@@ -100,7 +100,7 @@ def _with_antennas(draft: Draft, antennas: Sequence[Antenna], source: Path) -> D
     ]
     if lacking := [state.name for state in states if state.name not in offsets]:
         draft.notes.append(
-            f"{source.name} has no antenna for {', '.join(lacking)} on {epoch.date()}:"
+            f"{source.name} has no antenna for {some_of(lacking)} on {epoch.date()}:"
             " taken to be at the centre of mass"
         )
     return draft._replace(satellites=states)

@@ -10,7 +10,7 @@ from fractions import Fraction
 from functools import partial
 from typing import Any, TypeVar
 
-from protocol.errors import quoted, warn
+from protocol.errors import quoted, some_of, warn
 from protocol.files.leap_seconds import (
     LISTED_UNTIL,
     first_unannounced,
@@ -34,7 +34,6 @@ from protocol.files.toml import Section
 from protocol.files.toml_text import table_text
 from protocol.readings import MAX_SECONDS
 from protocol.wire.messages import (
-    MAX_FITTED,
     MAX_ID,
     MAX_LEAP_SECONDS,
     MAX_SATELLITES,
@@ -52,6 +51,7 @@ LOWEST_EARTH_RADIUS = 6_378_137 + _LOWEST_HEIGHT - _PERIGEE_SWING
 # perigee of 356,000 km. The firmware's Moon is a weak force, and tens of kilometres off.
 HIGHEST_EARTH_RADIUS = 290_000_000
 # An orbit that comes within this radius is a low one, with its own forces and default limits.
+NAME_FORM = "[A-Z](?:[0-9]{2}|[1-9][0-9]{2,3})"
 LOW_ORBIT = 12e6
 YAW_STEERING, FLIGHT = ATTITUDES = ("yaw-steering", "flight")
 # Thorne's limit, to which accretion can spin a black hole up.
@@ -363,7 +363,7 @@ def read_state_vector(section: Section) -> StateVector:
         raise section.error("antenna_axis", "must point somewhere, like [0, 0, 1]")
     if "clock_noise" in section and "noise" in clocks:
         raise section.error("clock_noise", "give either this or clocks.noise, not both")
-    if not re.fullmatch("[A-Z]([0-9]{2}|[1-9][0-9]{2,3})", state.name):
+    if not re.fullmatch(NAME_FORM, state.name):
         cause = f"must be a capital and two to four digits, like E01, not {quoted(state.name)}"
         raise section.error("name", cause)
     if reason := why_not_earth_orbit(state):
@@ -449,9 +449,7 @@ def satellite_sections(root: Section) -> dict[int, Section]:
 def read_satellite_id(section: Section, key: str, satellites: Collection[int]) -> int:
     satellite = section.integer(key)
     if satellite not in satellites:
-        known = ", ".join(map(str, satellites))
-        if len(satellites) > MAX_FITTED:
-            known = f"{len(satellites)}, from {min(satellites)} to {max(satellites)}"
+        known = some_of(satellites)
         raise section.error(key, f"no [[satellite]] has the id {satellite}: there are {known}")
     return satellite
 

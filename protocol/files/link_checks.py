@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from protocol.errors import InputError, warn
+from protocol.errors import InputError, some_of, warn
 from protocol.files.config import Config
 from protocol.files.links import LoggedLink
 from protocol.files.text import FilePath
@@ -39,7 +39,7 @@ class LogSurvey:
         receivers = sorted({receiver for _, receiver in self._latest})
         if config.id in receivers:
             return None
-        advice = f"set the configuration's id to one of {', '.join(map(str, receivers))}"
+        advice = f"set the configuration's id to one of {some_of(receivers)}"
         return f"satellite {config.id} is the receiver of no row: {advice}"
 
     def warn(self, config: Config, path: FilePath) -> None:
@@ -48,9 +48,10 @@ class LogSurvey:
 
     def _unlisted(self, config: Config) -> Iterator[str]:
         """Round the real Earth, such ids most likely mean that the log numbers them otherwise."""
-        unlisted = {end for pair in self._latest for end in pair} - config.guesses.keys()
+        ends = {end for pair in self._latest for end in pair}
+        unlisted = set(filter(config.fits, ends)) - config.guesses.keys()
         if config.field.earth and config.guesses and unlisted:
-            ids = ", ".join(map(str, sorted(unlisted)))
+            ids = some_of(sorted(unlisted))
             cause = f"the configuration has no [[satellite]] for these ids: {ids}"
             yield f"{cause}. Tables that give no id count from 0"
 

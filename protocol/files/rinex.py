@@ -8,6 +8,7 @@ import itertools
 import re
 import tempfile
 import warnings
+from collections import deque
 from collections.abc import Iterator, Mapping
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -23,6 +24,7 @@ from protocol.readings import PER_SECOND, Reading
 FREE_OF_IONOSPHERE = "Simulated. The ranges are free of the ionosphere."
 STANDS_FOR = " stands for "
 
+_RENAMING = re.compile(rf"(\w+){STANDS_FOR}(\w+) +COMMENT")
 _MAX_BYTES = 200_000_000
 _LATEST = (datetime.max - GPS_EPOCH) // SECOND * PER_SECOND
 # In seconds: how far each time system is behind GPS time. RINEX's GLO is UTC.
@@ -47,12 +49,11 @@ class Epoch(NamedTuple):
 
 
 class Observations(NamedTuple):
-    """`epochs` can be read once. `aliases` gives the satellite that a name stands for, if any."""
+    """`epochs` can be read once. In our own export, each satellite has its true name again."""
 
     epochs: Iterator[Epoch]
     first: Reading
     last: Reading
-    aliases: Mapping[str, str]
     is_free_of_ionosphere: bool
 
 
@@ -72,16 +73,9 @@ def read_observations(path: FilePath) -> Observations:
         warn(InputError(path, None, cause))
     if not (tags := [_in_gps_time(tag, system) for tag in screen.tags]):
         raise InputError(path, None, "holds no epoch of observations")
-    comments = _contents(header, "COMMENT")
-    renamings = (comment.strip().partition(STANDS_FOR) for comment in comments)
-    is_ours = any(comment.strip() == FREE_OF_IONOSPHERE for comment in comments)
-    return Observations(
-        _epochs(path, lines, tags),
-        min(tags),
-        max(tags),
-        {alias: name for alias, _, name in renamings if name and is_ours},
-        is_ours,
-    )
+    is_ours = any(each.strip() == FREE_OF_IONOSPHERE for each in _contents(header, "COMMENT"))
+    remarks = [*((0, line) for line in header), *screen.events] if is_ours else []
+    return Observations(_epochs(path, lines, tags, deque(remarks)), min(tags), max(tags), is_ours)
 
 
 def date_text(tag: Reading) -> str:
@@ -180,7 +174,10 @@ def _in_gps_time(tag: Tag, system: str) -> Reading:
     return (minute - GPS_EPOCH) // SECOND * PER_SECOND + tag.seconds
 
 
-def _epochs(path: FilePath, lines: list[str], tags: list[Reading]) -> Iterator[Epoch]:
+def _epochs(
+    path: FilePath, lines: list[str], tags: list[Reading], remarks: deque[tuple[int, str]]
+) -> Iterator[Epoch]:
+    """`remarks` are lines that may rename a satellite, each from the epoch of that serial on."""
     import gnss_tec
 
     with tempfile.TemporaryDirectory(prefix="groundless-") as folder:
@@ -192,12 +189,19 @@ def _epochs(path: FilePath, lines: list[str], tags: list[Reading]) -> Iterator[E
     columns = [column for column in table.columns if re.fullmatch(r"[CPD]\d[A-Z]?", column)]
     codes = [_modern(column) for column in columns]
     rows = table.select("time", "prn", *columns).iter_rows()
+    names: dict[str, str] = {}
     for time, of_epoch in itertools.groupby(rows, key=lambda row: row[0]):
+        serial = (time - FIRST_SERIAL) // SECOND
+        while remarks and remarks[0][0] <= serial:
+            if renaming := _RENAMING.match(remarks.popleft()[1]):
+                names[renaming[1]] = renaming[2]
         observed = {
-            name: {code: value for code, value in zip(codes, values, strict=True) if value}
-            for _, name, *values in of_epoch
+            names.get(label, label): {
+                code: value for code, value in zip(codes, values, strict=True) if value
+            }
+            for _, label, *values in of_epoch
         }
-        yield Epoch(tags[(time - FIRST_SERIAL) // SECOND], observed)
+        yield Epoch(tags[serial], observed)
 
 
 def _modern(code: str) -> str:

@@ -38,25 +38,28 @@ class Tag(NamedTuple):
 class Screen:
     """`tags` has the tag of each serial number, and `damaged` the lines that were left out.
 
+    `events` has the lines of the events, each with the serial number of the next epoch.
     `old_types` is how many types of observation a RINEX 2 file has, and 0 for a later version.
     """
 
     def __init__(self, old_types: int) -> None:
         self.tags: list[Tag] = []
         self.damaged: list[str] = []
+        self.events: list[tuple[int, str]] = []
         self._lines_each = math.ceil(old_types / _FIELDS_ON_A_LINE)
 
     def lines(self, body: str) -> Iterator[str]:
         """Events and lists of cycle slips are left out too."""
         is_old = bool(self._lines_each)
         for record in (_OLD_RECORDS if is_old else _RECORDS).split(body.removesuffix("\n")):
-            if not record.strip() or _EVENT.match(record):
-                continue
             lines = record.split("\n")
-            try:
-                yield from self._old_epoch(lines) if is_old else self._epoch(lines)
-            except ValueError:
-                self.damaged.append(lines[0])
+            if _EVENT.match(record):
+                self.events += [(len(self.tags), line) for line in lines[1:]]
+            elif record.strip():
+                try:
+                    yield from self._old_epoch(lines) if is_old else self._epoch(lines)
+                except ValueError:
+                    self.damaged.append(lines[0])
 
     def _epoch(self, lines: list[str]) -> list[str]:
         tag, count = _start(_EPOCH.match(lines[0][:35]))

@@ -5,6 +5,7 @@ import re
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
+from itertools import chain
 
 from protocol.files.leap_seconds import GPS_EPOCH
 
@@ -14,7 +15,13 @@ Sp3Record = tuple[float, float, float, float]
 
 SP3_NAME = re.compile(r"[A-Z](?!00)[0-9]{2}")
 NO_CLOCK = 999999.999999
+MAX_NAMES = 999  # In one file.
 
+_LONG_NUMBER = "[1-9][0-9]{2,3}"
+_LONG_NAME = re.compile(f"[A-Z]({_LONG_NUMBER})")
+_A_LETTER = 99
+# Low orbiters' labels, and then those of the letters that no system has.
+_SPARE = [f"{letter}{n + 1:02d}" for letter in "LXYZABDFHKMNOPQTUVW" for n in range(_A_LETTER)]
 _FULLEST_FIELD = 999999.0  # In kilometres or microseconds.
 LARGEST_CLOCK = _FULLEST_FIELD / 1e6  # In seconds.
 _LAST_DIGIT = 1e-6
@@ -36,8 +43,10 @@ def sp3_text(
 
     So is a value too large for its columns. An epoch with no position at all is left out, or Orekit
     would refuse the file. A name that SP3 cannot hold, such as "Pioneer" or "7", is written as a
-    free one from L01 on, and a comment says so.
+    free one from L01 on, or from X01 on if it is like L100, and a comment says so.
     """
+    if len(names) > MAX_NAMES:
+        raise ValueError(f"{len(names)} satellites are past SP3's limit of {MAX_NAMES}")
     labels = sp3_names(names)
     renamed = [f"{label} is {name}" for name, label in labels.items() if label != name]
     dated = {
@@ -57,9 +66,21 @@ def sp3_text(
 
 def sp3_names(names: Sequence[str]) -> dict[str, str]:
     """For each name, the letter and two digits that stand for it in an SP3 file."""
-    spare = (f"{letter}{number:02d}" for letter in "LXYZ" for number in range(1, 100))
-    free = (label for label in spare if label not in names)
-    return {name: name if SP3_NAME.fullmatch(name) else next(free) for name in names}
+    labels, taken = {}, set(filter(SP3_NAME.fullmatch, names))
+    for name in names:
+        # A long number counts on from X01, so it has the same label in any file, and never L's.
+        long = _LONG_NAME.fullmatch(name)
+        first = _A_LETTER + (int(long[1]) - 100) % (len(_SPARE) - _A_LETTER) if long else 0
+        free = (each for each in chain(_SPARE[first:], _SPARE[_A_LETTER:]) if each not in taken)
+        labels[name] = name if SP3_NAME.fullmatch(name) else next(free)
+        taken.add(labels[name])
+    return labels
+
+
+def long_names(comments: Iterable[str]) -> dict[str, str]:
+    """By label, the names of three or four digits that the comments of `sp3_text` tell of."""
+    words = " ".join(" ".join(comments).split())
+    return dict(re.findall(rf"\b({SP3_NAME.pattern}) is ([A-Z]{_LONG_NUMBER})\b", words))
 
 
 def _header(start: datetime, interval: float, names: list[str], epochs: int) -> Iterator[str]:
