@@ -24,6 +24,7 @@ class Situation(NamedTuple):
     now: float
     cross_checks: bool = False
     is_heard: bool = True
+    is_replay: bool = False
 
     @property
     def rules(self) -> Rules:
@@ -31,8 +32,11 @@ class Situation(NamedTuple):
 
     @property
     def may_issue(self) -> bool:
-        """Only the core's marks can be placed by every group, and it heeds no other satellite."""
-        return self.rules.config.is_of_the_core(self.rules.config.id)
+        """Only the core's marks can be placed by every group, and it heeds no other satellite.
+
+        A link log carries no datum, so a replay must issue its own, which nobody else will hear.
+        """
+        return self.is_replay or self.rules.config.is_of_the_core(self.rules.config.id)
 
     @property
     def turn(self) -> float:

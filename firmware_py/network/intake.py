@@ -69,7 +69,7 @@ class Intake(Stored):
 
     def add(self, link: Link) -> Outcome:
         now = self.uptime.now
-        if not self._is_fitted(link):
+        if not self.is_fitted(link):
             verdict = Outcome.FOREIGN
         elif link.sender == link.receiver or len(self._waiting) >= _MAX_WAITING_LINKS:
             verdict = Outcome.NONSENSE
@@ -90,7 +90,7 @@ class Intake(Stored):
         """Whether a signal of its own is known to have reached another satellite."""
         return self.tree.has_sent(self._config.id)
 
-    def _is_fitted(self, link: Link) -> bool:
+    def is_fitted(self, link: Link) -> bool:
         return self._config.fits(link.sender) and self._config.fits(link.receiver)
 
     def add_relayed(self, signal: Signal, clock: Reading, period: float) -> None:
@@ -109,7 +109,7 @@ class Intake(Stored):
                 if is_trusting or hearsay.believes(burn, signal.sender, now, via):
                     self.burns.hear(burn, now)
             for link in links:
-                if self.tree.knows(link) or not self._is_fitted(link):
+                if self.tree.knows(link) or not self.is_fitted(link):
                     continue
                 sender, sent, receiver, received = link
                 if sent > latest.get(sender, sent) or received > latest.get(receiver, received):

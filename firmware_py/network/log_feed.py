@@ -46,7 +46,8 @@ class LogFeed(Stored):
         if self._is_stray and self._last and self._is_next_signal(link, period):
             self._clear()  # Its clock has gone on as before, so those stamps were wrong.
             self._read_clock(link.sent)
-        intake.uptime.overhear(link)
+        if intake.is_fitted(link):  # The clocks of other groups are not watched for faults.
+            intake.uptime.overhear(link)
         intake.add(link)
 
     def odd_at(self, clock: Reading) -> OddArrival | None:

@@ -31,7 +31,9 @@ class Broadcaster:
         )
         self.terms = Terms({}, None)
 
-    def at(self, clock: Reading, with_forecast: bool, odd: OddArrival | None) -> Broadcast:
+    def at(
+        self, clock: Reading, with_forecast: bool, odd: OddArrival | None, is_replay: bool
+    ) -> Broadcast:
         navigator, own, now = self._supervisor.navigator, self._config.id, self._intake.uptime.now
         monitored, rules = navigator.monitored, navigator.rules
         if self._intake.burns.is_due(clock + to_reading(FORECAST_PERIODS * rules.period)):
@@ -56,6 +58,7 @@ class Broadcaster:
             now,
             self._intake.cross_checks,
             self._intake.is_heard,
+            is_replay,
         )
         fix = self._frame.locate(event, situation, with_forecast)
         for liar in self._frame.liars(situation) if fix else ():

@@ -105,7 +105,8 @@ class Onboard(Stored):
         """
         if self._located and self._located.clock == clock:
             return self._located
-        broadcast = self._answer(clock, with_forecast=False, odd=self._log.odd_at(clock))
+        odd, is_replay = self._log.odd_at(clock), not self._frame.issuer.has_heard_others
+        broadcast = self._answer(clock, with_forecast=False, odd=odd, is_replay=is_replay)
         self._located = broadcast if isinstance(broadcast, Position) else None
         return broadcast
 
@@ -178,14 +179,18 @@ class Onboard(Stored):
         return onboard
 
     def _answer(
-        self, clock: Reading, with_forecast: bool, odd: OddArrival | None = None
+        self,
+        clock: Reading,
+        with_forecast: bool,
+        odd: OddArrival | None = None,
+        is_replay: bool = False,
     ) -> Broadcast:
         self._journal.clock = clock
         if not odd:
             self._read_clock(clock)
         self._navigate()
         try:
-            broadcast = self._broadcaster.at(clock, with_forecast, odd)
+            broadcast = self._broadcaster.at(clock, with_forecast, odd, is_replay)
         except FAILED_TRIAL as error:
             self._supervisor.note_lost(str(error))
             broadcast = Halt(self._config.id, clock, "acquiring", None, str(error))

@@ -44,7 +44,7 @@ def terms_chart(record: Record) -> go.Figure | None:
         dots = go.Scatter(x=led["time"] / unit, y=lengths_of(led).sum(axis=1), **alike)
         dots.update(mode="markers", marker_size=7, showlegend=False, hoverinfo="text")
         dots.update(hovertext=[_itemised(record, row) for row in led])
-        figure.add_trace(dots.update(customdata=[plan.bodies.index(n) for n in led["satellite"]]))
+        figure.add_trace(dots.update(customdata=led["satellite"].tolist()))
     axis = log_axis(Units(plan.c).length, *decades(np.append(medians, lengths.sum(axis=1))))
     figure.update_yaxes(row=1, title="widest bound", **axis)
     figure.update_yaxes(row=2, title="share", range=[0, 1], tickformat=".0%")
@@ -53,7 +53,7 @@ def terms_chart(record: Record) -> go.Figure | None:
 
 def with_terms(line: go.Scatter, record: Record, who: int) -> go.Scatter:
     """The line of one satellite's bounds, whose points then tell their terms to a pointer."""
-    terms = record.terms[record.terms["satellite"] == who]
+    terms = record.terms_of(who)
     if not len(terms):
         return line
     times = terms["time"] / time_axis(record).unit

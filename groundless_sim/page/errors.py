@@ -94,7 +94,7 @@ def _serving(record: Record, moments: Floats) -> Floats:
 
 
 def _named(record: Record, trace: go.Scatter, rows: Table) -> go.Scatter:
-    """Each point tells whose it is, and holds that body's place in the page's list."""
+    """Each point tells whose it is, and holds that body's id."""
     plan, whose = record.plan, rows["satellite"].tolist()
     units = Units(plan.c)
     texts = [
@@ -102,8 +102,7 @@ def _named(record: Record, trace: go.Scatter, rows: Table) -> go.Scatter:
         f"bound {units.length(bound)}"
         for who, error, bound in zip(whose, rows["error"], rows["bound"], strict=True)
     ]
-    indices = [plan.bodies.index(who) for who in whose]
-    return trace.update(hovertext=texts, hoverinfo="text", customdata=indices)
+    return trace.update(hovertext=texts, hoverinfo="text", customdata=whose)
 
 
 def _beyond(record: Record, answers: Table) -> Iterator[tuple[str, Table, go.Scatter]]:
@@ -133,6 +132,7 @@ def body_chart(record: Record, who: int, layout: go.Figure) -> dict[str, Any]:
     has_served = bool((rows["reason"] == "").any())
     axis = log_axis(Units(record.plan.c).length, low, high) | {"visible": has_served}
     return {
+        "id": who,
         "name": called(who, record.plan.names.get(who)),
         "data": json.loads(figure.to_json())["data"],
         "yaxis": layout.layout.yaxis.to_plotly_json() | axis,

@@ -10,6 +10,13 @@ function unpacked(text, Kind) {
   return new Kind(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
 }
 
+// From pairs of a step and a sender.
+function byStep(pairs) {
+  const senders = [];
+  for (let at = 0; at < pairs.length; at += 2) (senders[pairs[at]] ??= []).push(pairs[at + 1]);
+  return senders;
+}
+
 function dot(one, other) {
   return one[0] * other[0] + one[1] * other[1] + one[2] * other[2];
 }
@@ -36,7 +43,7 @@ class Globe {
       ...body,
       track: unpacked(body.track, Int16Array),
       states: unpacked(body.states, Uint8Array),
-      heard: unpacked(body.heard, BigUint64Array),
+      heard: byStep(unpacked(body.heard, Uint16Array)),
     }));
     this.canvas = document.getElementById("globe");
     this.texture = document.createElement("canvas");
@@ -80,7 +87,7 @@ class Globe {
     };
     canvas.onclick = (event) => {
       const body = this.bodyAt(event);
-      if (Number.isInteger(body?.listed) && dragged < 5) open(body.listed);
+      if (body && dragged < 5) open(body.id);
     };
     new ResizeObserver(() => this.draw()).observe(canvas);
     new IntersectionObserver((seen) => (this.isInSight = seen.at(-1).isIntersecting)).observe(canvas);
@@ -115,7 +122,7 @@ class Globe {
   }
 
   stateOf(body) {
-    return this.data.states[body.states[Math.floor(this.step)]];
+    return this.data.states[body.states[Math.floor(this.step)] ?? body.states.at(-1)];
   }
 
   // A parabola through the three nearest samples of the track.
@@ -225,14 +232,14 @@ class Globe {
   }
 
   drawLinks(body) {
-    const heard = body.heard[Math.floor(this.step)];
-    const senders = this.bodies.filter((each, bit) => each.spot && (heard >> BigInt(bit)) & 1n);
+    const heard = body.heard[Math.floor(this.step)] ?? [];
+    const senders = heard.map((place) => this.bodies[place]).filter((each) => each?.spot);
     const opacity = Math.min(0.7, 2.5 / Math.sqrt(this.data.linksAtOnce + 1));
     for (const { spot } of senders) {
       const spots = Array.from({ length: 33 }, (_, index) =>
         spot.map((from, axis) => from + ((body.spot[axis] - from) * index) / 32),
       );
-      if (body.isUser) this.stroke(spots, "#8be0b0", 0.8, [2, 3]);
+      if (body.isUser) this.stroke(spots, "#8be0b0", Math.min(0.8, 4 / Math.sqrt(senders.length)), [2, 3]);
       else this.stroke(spots, "#dfe8f5", opacity, []);
     }
   }
@@ -257,22 +264,22 @@ class Globe {
     const { pen } = this;
     const [x, y, depth] = body.spot;
     const { kind } = this.stateOf(body);
-    const size = (body.size = body.isUser ? 3.5 : 5 + 1.5 * depth);
+    const size = (body.size = body.isUser ? 3.5 : body.isSmall ? 2 + 0.5 * depth : 5 + 1.5 * depth);
     const ink = STATE_INKS[kind] ?? (body.isUser ? "#18a860" : body.colour);
     pen.beginPath();
     pen.arc(x, y, size, 0, 2 * Math.PI);
     const isHollow = kind === "withheld" || kind === "silent";
     [pen.fillStyle, pen.strokeStyle] = isHollow ? ["#0d1420", ink] : [ink, "white"];
-    pen.lineWidth = isHollow ? 2 : 1;
+    pen.lineWidth = isHollow && !body.isSmall ? 2 : 1;
     pen.fill();
-    pen.stroke();
+    if (isHollow || !body.isSmall) pen.stroke();
   }
 
   // Users choose their places first, then satellites in trouble, and those that only relay last.
   drawLabels(inSight, width, height) {
     const { pen } = this;
     const rank = (body) => (body.isUser ? 0 : (LABEL_RANKS[this.stateOf(body).kind] ?? 1));
-    const ranked = inSight.toSorted((a, b) => rank(a) - rank(b) || b.spot[2] - a.spot[2]);
+    const ranked = inSight.filter(({ isSmall }) => !isSmall).sort((a, b) => rank(a) - rank(b) || b.spot[2] - a.spot[2]);
     [pen.font, pen.textAlign, pen.textBaseline] = ["11px system-ui, sans-serif", "center", "middle"];
     [pen.fillStyle, pen.strokeStyle, pen.lineWidth, pen.lineJoin] = ["#dfe8f5", "#0d1420", 2.5, "round"];
     this.bodies.forEach((body) => (body.labelBox = null));

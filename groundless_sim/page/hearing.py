@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from groundless_sim.page.style import GRID, HALF_HEIGHT, by_satellite, styled
+from groundless_sim.page.style import GRID, HALF_HEIGHT, labels_of, styled
 from groundless_sim.page.thinning import Floats
 from groundless_sim.record.record import Record
 from groundless_sim.wording.units import Units
@@ -37,9 +37,9 @@ def lateness_chart(record: Record) -> go.Figure | None:
 
 
 def _by_pair(record: Record, column: str) -> Floats:
-    """By receiver and sender, in the order of their ids."""
-    ids, news = sorted(record.plan.constellation), record.news
-    rows, columns = (np.searchsorted(ids, news[end]) for end in ("receiver", "sender"))
+    """By receiver and sender, among those that the plan follows."""
+    ids, news = record.plan.followed, record.news
+    rows, columns = (list(map(ids.index, news[end].tolist())) for end in ("receiver", "sender"))
     matrix = np.full((len(ids), len(ids)), np.nan)
     matrix[rows, columns] = news[column]
     return matrix
@@ -48,7 +48,7 @@ def _by_pair(record: Record, column: str) -> Floats:
 def _matrix(
     record: Record, values: Floats, inks: tuple[str, ...], title: str, hover: str, **more: Any
 ) -> go.Figure:
-    _, names = by_satellite(record.plan)
+    names = labels_of(record.plan, record.plan.followed)
     bar = {"orientation": "h", "y": 1, "yanchor": "bottom", "thickness": 10, "outlinewidth": 0}
     cells = go.Heatmap(x=names, y=names, z=values, colorscale=inks, hoverongaps=False, **more)
     cells.update(hovertemplate=hover + "<extra></extra>", colorbar=bar | {"title": title})

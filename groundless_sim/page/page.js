@@ -25,7 +25,10 @@ async function open(index) {
   await plot("detail", structuredClone({ data, layout: { ...flight.layout, yaxis, annotations } }));
 }
 
-function goTo(index) {
+// Of a large constellation, only some have a chart.
+function goTo(id) {
+  const index = flight.bodies.findIndex((body) => body.id === id);
+  if (index < 0) return;
   open(index);
   element("choice").closest("section").scrollIntoView({ behavior: "smooth" });
 }
@@ -34,6 +37,7 @@ async function draw() {
   for (const place of document.querySelectorAll("[data-chart]")) {
     if (!flight.charts[place.id]) place.closest("section").remove();
   }
+  if (!element("groups").hasChildNodes()) element("groups").closest("section").remove();
   // A half that is left with no neighbour takes the whole row.
   let lone = null;
   for (const section of document.querySelectorAll("section")) {

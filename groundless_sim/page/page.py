@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from html import escape
 from importlib.resources import files
 from pathlib import Path
@@ -29,6 +30,7 @@ from groundless_sim.wording.bound_terms import terms_table
 from groundless_sim.wording.incidents import incidents
 from groundless_sim.wording.units import NOTHING, Units, angle
 from groundless_sim.wording.verdict import notes, verdict
+from protocol.errors import some_of
 from protocol.files.outputs import writing
 
 PAGE_NAME = "report.html"
@@ -56,6 +58,8 @@ _CHARTS = {
     "signals": signals_chart,
     "lateness": lateness_chart,
 }
+# These draw each satellite by itself, so they get only those that are featured.
+_ONE_BY_ONE = ("timeline", "clocks", "residuals")
 
 
 def write_page(record: Record, path: Path) -> Path:
@@ -72,6 +76,7 @@ def write_page(record: Record, path: Path) -> Path:
     }
     tables = {
         "services": words.service_table(summary),
+        "groups": words.group_table(summary, record.plan.names),
         "shares": terms_table(summary),
         "incidents": _incidents(summary, units),
         "frames": _frames(summary, units),
@@ -102,17 +107,27 @@ def _asset(name: str) -> str:
 
 
 def _drawings(record: Record, summary: Summary) -> dict[str, Any]:
-    figures = {name: chart(record) for name, chart in _CHARTS.items()}
+    few = _with_only(record, words.featured(summary))
+    figures = {
+        name: chart(few if name in _ONE_BY_ONE else record) for name, chart in _CHARTS.items()
+    }
     layout = errors.body_layout(record)
     # The page opens on the satellite that fared worst.
-    fates = [(-each["misleading"], each["availability"]) for each in summary["satellites"].values()]
+    listed = (summary["satellites"][str(who)] for who in few.plan.satellites)
+    fates = [(-each["misleading"], each["availability"]) for each in listed]
     return {
         "charts": {name: json.loads(each.to_json()) for name, each in figures.items() if each},
         "layout": json.loads(layout.to_json())["layout"],
-        "bodies": [errors.body_chart(record, who, layout) for who in record.plan.bodies],
+        "bodies": [errors.body_chart(record, who, layout) for who in few.plan.bodies],
         "opening": fates.index(min(fates)),
-        "globe": globe_data(record),
+        "globe": globe_data(record, few.plan.satellites),
     }
+
+
+def _with_only(record: Record, satellites: list[int]) -> Record:
+    """As if the other satellites had stood in."""
+    others = [who for who in record.plan.constellation if who not in satellites]
+    return replace(record, plan=replace(record.plan, satellites=satellites, stand_ins=others))
 
 
 def html_table(rows: Sequence[Sequence[str]]) -> str:
@@ -169,22 +184,15 @@ def _events(record: Record, units: Units) -> list[list[str]]:
             groups.append((since, said, who))
         who.append(event["satellite"])
     return [["time", "satellite", "severity", "event", "detail"]] + [
-        [units.time(since), _some(who), *said] for since, said, who in groups
+        [units.time(since), some_of(sorted(who), _MOST_NAMED), *said] for since, said, who in groups
     ]
 
 
-def _some(satellites: list[int]) -> str:
-    named = ", ".join(map(str, sorted(satellites)[:_MOST_NAMED]))
-    return (
-        f"{named} and {len(satellites) - _MOST_NAMED} more" if satellites[_MOST_NAMED:] else named
-    )
-
-
 def _counters(summary: Summary) -> list[list[str]]:
-    satellites = summary["satellites"]
+    satellites = {who: summary["satellites"][str(who)] for who in words.featured(summary)}
     names = sorted({name for figures in satellites.values() for name in figures["counters"]})
     return [["satellite", *names]] + [
-        [words.tag(int(who), each["name"]), *(f"{each['counters'].get(n, 0):,}" for n in names)]
+        [words.tag(who, each["name"]), *(f"{each['counters'].get(n, 0):,}" for n in names)]
         for who, each in satellites.items()
         if names
     ]

@@ -9,6 +9,7 @@ from groundless_sim.record.record import NOBODY, Record
 from groundless_sim.world.metric import Metric
 from groundless_sim.world.spacetime import spacetime_of
 from groundless_sim.world.vectors import angle_between
+from protocol.wire.messages import MAX_FITTED
 
 _GRID = "#d5dae2"
 _RINGS = (-60, -30, 0, 30, 60)
@@ -24,8 +25,11 @@ def sky_chart(record: Record) -> go.Figure | None:
     horizon = -np.degrees(np.arccos(np.minimum(plan.body_radius / radii, 1)))
     widest = spacetime_of(Metric(plan.c, plan.alpha, spin=plan.spin)).widest_angle
     figure = styled(go.Figure(), HALF_HEIGHT - 60, showlegend=False)
+    # Many tracks would fill the sky, and the record has them too coarse.
+    samples = _SAMPLES if len(plan.satellites) <= MAX_FITTED else 1
+    user, horizon = user[-samples:], horizon[-samples:]
     for who in plan.satellites:
-        places = places_of(record.track(who))[-_SAMPLES:]
+        places = places_of(record.track(who))[-samples:]
         azimuth, elevation = look_angles(user, places)
         if not (seen := (elevation > horizon) & (angle_between(user.T, places.T) < widest)).any():
             continue
@@ -36,14 +40,16 @@ def sky_chart(record: Record) -> go.Figure | None:
         )
         hover = {"name": name, "hovertemplate": "azimuth %{theta:.0f}°, elevation %{r:.0f}°"}
         track = {"r": np.where(seen, elevation, np.nan), "theta": azimuth}
-        figure.add_scatterpolar(mode="lines", line={"color": ink, "width": 1.2}, **track, **hover)
+        if samples > 1:
+            line = {"color": ink, "width": 1.2}
+            figure.add_scatterpolar(mode="lines", line=line, **track, **hover)
         label = {
             "text": [name],
             "textposition": "top center",
             "textfont": {"color": ink, "size": 10},
         }
         end = {"r": elevation[last], "theta": azimuth[last], "marker": {"color": ink}}
-        figure.add_scatterpolar(mode="markers+text", **end, **label, **hover)
+        figure.add_scatterpolar(mode="markers" + "+text" * (samples > 1), **end, **label, **hover)
     compass = {"tickvals": [0, 90, 180, 270], "ticktext": list("NESW")}
     labels = [f"{each}°" for each in _RINGS]
     rings = {"tickvals": _RINGS, "ticktext": labels, "angle": 90, "tickangle": 90}

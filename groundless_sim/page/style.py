@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from groundless_sim.page.thinning import Floats
 from groundless_sim.record.record import Plan, Record, Table, is_user
 from groundless_sim.wording.units import Units
+from protocol.wire.messages import MAX_FITTED
 
 INK, MUTED, GRID = "#1c2430", "#6b7686", "#e8ebf0"
 BLUE, GOOD, WARNING, BAD = "#2470c8", "#4cae82", "#f0a030", "#d0303c"
@@ -34,13 +35,22 @@ class Axis(NamedTuple):
 
 
 def colour(plan: Plan, who: int) -> str:
-    return INK if is_user(who) else _SATELLITES[plan.constellation.index(who) % len(_SATELLITES)]
+    """Where there are too many in full to tell apart, it is that of the satellite's group."""
+    if is_user(who):
+        return INK
+    by_group = plan.groups and len(plan.satellites) > MAX_FITTED
+    place = plan.group_of[who] if by_group else plan.constellation.index(who)
+    return _SATELLITES[place % len(_SATELLITES)]
 
 
 def by_satellite(plan: Plan) -> tuple[list[int], list[str]]:
-    """The ids and the labels, for an axis."""
-    ids = sorted(plan.constellation)
-    return ids, [plain(plan.names.get(who, str(who))) for who in ids]
+    """The ids and the labels, for an axis. Of a crowd, it has only those in full."""
+    ids = sorted(plan.satellites if plan.is_crowd else plan.constellation)
+    return ids, labels_of(plan, ids)
+
+
+def labels_of(plan: Plan, ids: list[int]) -> list[str]:
+    return [plain(plan.names.get(who, str(who))) for who in ids]
 
 
 def plain(text: str) -> str:

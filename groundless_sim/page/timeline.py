@@ -34,7 +34,6 @@ def timeline_chart(record: Record) -> go.Figure:
     services = {who: record.of(who) for who in record.plan.bodies}
     unit, span = time_axis(record).unit, record.story.flown
     lane = {who: _lane(record, who) for who in services}
-    index = {who: index for index, who in enumerate(services)}
     figure = go.Figure(list(_fault_bars(record)))
     reasons = np.unique(np.concatenate([rows["reason"] for rows in services.values()])).tolist()
     others = [reason for reason in reasons if reason not in _STATES]
@@ -46,7 +45,7 @@ def timeline_chart(record: Record) -> go.Figure:
         whose = [who for who, found in spans.items() for _ in found]
         ink = _STATES.get(reason) or _OTHER_STATES[others.index(reason) % len(_OTHER_STATES)]
         bars = _bars(np.concatenate(list(spans.values())) / unit, [lane[who] for who in whose], ink)
-        bars.update(customdata=[index[who] for who in whose])
+        bars.update(customdata=whose)
         figure.add_trace(bars.update(name=plain(reason) or "in service"))
     lanes = ["faults"] * bool(record.plan.faults) + list(lane.values())
     order = {"categoryarray": lanes, "range": [len(lanes) - 0.5, -0.5], "showgrid": False}

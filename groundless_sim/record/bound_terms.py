@@ -69,8 +69,9 @@ def _wide(record: Record, limit: float) -> Iterator[dict[str, Any]]:
 def _is_settling(record: Record, is_wide: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """Whether its satellite's bounds have all been wide since it began to serve, or resumed."""
     is_settling = np.zeros(len(is_wide), bool)
-    for who in record.plan.satellites:
-        own = np.flatnonzero(record.terms["satellite"] == who)
+    whose = record.terms["satellite"].copy()
+    for who in np.unique(whose[is_wide]).tolist():
+        own = np.flatnonzero(whose == who)
         gaps = np.diff(record.terms["time"][own]) > record.plan.stale_after(who)
         for run in np.split(own, np.flatnonzero(gaps) + 1):
             is_settling[run] = np.logical_and.accumulate(is_wide[run])

@@ -16,6 +16,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from groundless_sim.formats.scenario_groups import CORE
 from protocol.errors import InputError
 from protocol.files.constellation import Earth
 from protocol.readings import PER_SECOND, Reading
@@ -192,8 +193,8 @@ class Plan:
         """Those whose news of each other is kept. Of a crowd: the core, and a group in full."""
         if not (self.is_crowd and self.groups):
             return sorted(self.constellation[:MAX_FITTED])
-        number = next(filter(None, map(self.group_of.get, self.constellation)))
-        return [*self.groups[0], *self.groups[number]]
+        number = next(self.group_of[w] for w in self.constellation if self.group_of[w] != CORE)
+        return [*self.groups[CORE], *self.groups[number]]
 
     @property
     def bodies(self) -> list[int]:
@@ -253,6 +254,9 @@ class Record:
     def track(self, who: int) -> Table:
         return self._own("tracks", who)
 
+    def terms_of(self, who: int) -> Table:
+        return self._own("terms", who)
+
     def hearings(self, who: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
         """For each that it heard: the row in `of(who)`, and the place in the constellation."""
         answers, more = self.of(who), self._own("more_heard", who)
@@ -268,7 +272,7 @@ class Record:
     @cached_property
     def _whose(self) -> dict[str, NDArray[np.int32]]:
         """Packed copies, since a search down one column of a wide table is slow."""
-        tables = ("broadcasts", "fixes", "tracks", "more_heard")
+        tables = ("broadcasts", "fixes", "tracks", "terms", "more_heard")
         return {name: getattr(self, name)["satellite"].astype(np.int32) for name in tables}
 
     def ends(self, answers: Table) -> NDArray[np.float64]:

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from groundless_sim.formats.scenario_groups import CORE
 from groundless_sim.record.bound_terms import bound_terms
 from groundless_sim.record.diagnosis import diagnose
+from groundless_sim.record.groups import group_figures
 from groundless_sim.record.range_error import broadcast_range_error
 from groundless_sim.record.record import NOBODY, Plan, Record, Table
 
@@ -54,6 +56,8 @@ def summarise(record: Record) -> Summary:
         "port_share": max((each["port_share"] for each in satellites.values()), default=0) or None,
         "satellites": satellites,
         "stand_ins": plan.stand_ins,
+        "core": len(plan.groups[CORE]) if plan.groups else None,
+        "groups": list(group_figures(record, satellites)),
         "user": users.get("1"),
         "users": users,
         "bound_terms": bound_terms(record),
@@ -80,6 +84,7 @@ def _satellite(record: Record, satellite: int) -> Summary:
     most_in, most_out = (int(rows[way].max(initial=0)) for way in ("bytes_in", "bytes_out"))
     return {
         **_service(record, satellite),
+        "group": record.plan.group_of.get(satellite),
         "suspects": _suspects(rows),
         "most_bytes_in": most_in,
         "most_bytes_out": most_out,

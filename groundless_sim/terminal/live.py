@@ -12,6 +12,7 @@ from rich.text import Text
 
 from groundless_sim.record.record import NOBODY, Answer, is_user
 from groundless_sim.record.recorder import Recorder
+from groundless_sim.terminal.census import census, most_in_need
 from groundless_sim.terminal.plain_lines import PlainLines
 from groundless_sim.terminal.states import MISLEADING, plain_table, state_of
 from groundless_sim.wording import words
@@ -27,6 +28,9 @@ _SATELLITES_LISTED = 6  # More would not fit 80 columns.
 _USERS_LISTED = 3
 _OTHER_LINES = 8  # Of the view, beside its bodies and its events.
 _CELL_WIDTHS = (38, 25, 12)
+_LARGEST_ID_IN_A_CELL = 999
+_MOST_IN_NEED = 6
+_NAME_CELLS = 7
 _SEVERITY_STYLES = {"warning": "yellow", "error": "red"}
 
 
@@ -58,11 +62,8 @@ def view(recorder: Recorder, height: int, width: int = 80) -> RenderableType:
         ("─" * (_BAR_CELLS - done), "dim"),
         f"  {units.time(story.flown)} of {units.time(plan.duration)}",
     )
-    bodies = [*plan.satellites, *plan.users[:_USERS_LISTED]]
     lines = max(1, height - _OTHER_LINES - 1)
-    table = (
-        _rows(recorder, bodies) if len(bodies) <= lines else _grid(recorder, bodies, lines, width)
-    )
+    tables = _tables(recorder, lines, width)
     serving = sum(
         bool(each and not each.reason) for each in map(recorder.standing, plan.satellites)
     )
@@ -71,8 +72,22 @@ def view(recorder: Recorder, height: int, width: int = 80) -> RenderableType:
         f"{serving} of {len(plan.satellites)} serving, {words.counted(story.links, 'link')}, ",
         (f"{recorder.misleading} misleading", "bold red" if recorder.misleading else "green"),
     )
-    room = min(_EVENTS_SHOWN, max(1, height - table.row_count - _OTHER_LINES))
-    return Group(heading, "", table, "", tally, "", *_recent_events(recorder, room))
+    used = sum(table.row_count for table in tables)
+    room = min(_EVENTS_SHOWN, max(1, height - used - _OTHER_LINES))
+    return Group(heading, "", *tables, "", tally, "", *_recent_events(recorder, room))
+
+
+def _tables(recorder: Recorder, lines: int, width: int) -> list[Table]:
+    """A row for each body if there is room, else a cell for each, else only those of note."""
+    satellites, users = recorder.plan.satellites, recorder.plan.users[:_USERS_LISTED]
+    if len(bodies := [*satellites, *users]) <= lines:
+        return [_rows(recorder, bodies)]
+    most_cells = lines * max(1, (width + 2) // (_CELL_WIDTHS[-1] + 2))
+    if len(bodies) <= most_cells and max(satellites) <= _LARGEST_ID_IN_A_CELL:
+        return [_grid(recorder, bodies, lines, width)]
+    counts = census(recorder, max(1, lines // 3))
+    count = min(_MOST_IN_NEED, max(0, lines - counts.row_count - len(users)))
+    return [counts, _rows(recorder, [*most_in_need(recorder, count), *users])]
 
 
 def _rows(recorder: Recorder, bodies: list[int]) -> Table:
@@ -104,6 +119,7 @@ def _cell(recorder: Recorder, who: int, cell: int) -> Text:
     state, answer = state_of(recorder, who), recorder.standing(who)
     is_wide = cell >= _CELL_WIDTHS[1]
     name = printable(tag(who, recorder.plan.names.get(who) if is_wide else None))
+    name = name if len(name) <= _NAME_CELLS or is_user(who) else str(who)  # Cut, it is another's.
     label = f"{name:<7.7}" if is_wide else f"{name.replace('user', 'u').replace(' ', ''):<3.3}"
     if not answer or answer.reason or state.plain == MISLEADING:
         room = cell - len(label) - is_wide
@@ -127,6 +143,8 @@ def _figures(recorder: Recorder, who: int) -> list[str]:
 
 
 def _heard(recorder: Recorder, answer: Answer) -> str:
+    if recorder.plan.is_crowd:  # Most are out of its reach.
+        return str(answer.heard.bit_count())
     satellites = recorder.plan.constellation
     if len(satellites) > _SATELLITES_LISTED:
         return f"{answer.heard.bit_count()} of {len(satellites) - (not is_user(answer.satellite))}"

@@ -30,6 +30,6 @@ def plain_table(*header: str, left: tuple[str, ...] = ()) -> Table:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, header_style="dim")
     table.collapse_padding = True
     for title in header:
-        figure = title and title not in left
+        figure = title != header[0] and title not in left
         table.add_column(title, justify="right" if figure else "left", no_wrap=True, min_width=7)
     return table

@@ -12,11 +12,12 @@ from groundless_sim.record.summary import Summary
 from groundless_sim.wording.bound_terms import composition, wide_bounds
 from groundless_sim.wording.units import Units, angle
 from groundless_sim.wording.words import called, counted, percent, services
+from protocol.errors import some_of
 
 _MOSTLY = 0.5
 # A healthy start takes up to this many periods. The slowest is that of a user at the black hole.
 _START_PERIODS = 40
-_MOST_NAMED = 6
+_MOST_NAMED, _MOST_LISTED = 6, 24
 _MOST_NOTES_OF_A_KIND = 8
 _NUMBER = r"(-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)"
 _ESTIMATE = re.compile(rf"(\S+) = {_NUMBER} ± {_NUMBER}")
@@ -251,5 +252,7 @@ def _listed(summary: Summary, bodies: list[int]) -> str:
     kind = "users" if is_user(bodies[0]) else "satellites"
     if len(bodies) == len(summary[kind]) > _MOST_NAMED:
         return f"all {len(bodies)} {kind}"
+    if len(bodies) > _MOST_LISTED:
+        return f"{kind} {some_of(map(abs, bodies), _MOST_LISTED)}"
     *others, last = (str(abs(who)) for who in bodies)
     return f"{kind} {', '.join(others)} and {last}"

@@ -30,6 +30,7 @@ from hil_tests.support.skies import (
     low_sky,
     moved,
     off_centre,
+    passing_by,
     travellers,
 )
 from hil_tests.support.wire import DATA
@@ -240,6 +241,10 @@ def test_rtklib_solves_our_rinex_to_within_a_metre_of_our_fixes(place, system, a
     stream = with_clocks_ahead(users[place][1], ahead)
     names = {who: system + name[1:] for who, name in world.scenario.names.items()}
     assert_rtklib_agrees(stream, names, tmp_path)
+
+
+def test_rtklib_follows_numbers_that_are_lent_to_one_satellite_after_another(tmp_path):
+    assert_rtklib_agrees(*passing_by(), tmp_path)
 
 
 @pytest.mark.parametrize(("height", "count"), [(12e5, 8), (3e5, 4)])

@@ -6,6 +6,7 @@ from datetime import datetime
 
 import numpy as np
 
+from groundless_sim.formats.walker import Layer, Pattern
 from groundless_sim.record.record import COLUMNS, NOBODY, Answer, Plan, Record, Story
 from protocol.files.constellation import Earth
 
@@ -57,6 +58,21 @@ def real_day(count=24, duration=86400.0):
     for axis in "xyz":
         tracks[axis][tracks["satellite"] == NOBODY] *= plan.surface_radius / RADIUS
     return replace(record, plan=plan, broadcasts=broadcasts, residuals=residuals, tracks=tracks)
+
+
+def crowd(count, in_full, duration=1800.0):
+    """A Walker delta in low orbit, in groups of 24. The first `in_full` answer, as does a user."""
+    record, ids = real_day(in_full, duration), list(range(count))
+    dealt = np.random.default_rng(0).permutation(count)
+    groups = {n: sorted(dealt[24 * n : 24 * n + 24].tolist()) for n in range(math.ceil(count / 24))}
+    names = {who: f"L{who + 1:02d}" for who in ids}
+    plan = replace(record.plan, stand_ins=ids[in_full:], names=names, groups=groups)
+    layer = Layer(Pattern(70, count, 25, 1), 7.5e6)
+    times = np.linspace(0, duration, 49)
+    tracks = np.zeros((count, len(times)), COLUMNS["tracks"])
+    tracks["time"], tracks["satellite"] = times, np.c_[ids]
+    tracks["x"], tracks["y"], tracks["z"] = layer.path(times).T
+    return replace(record, plan=plan, tracks=np.append(tracks, record.track(NOBODY)))
 
 
 def with_terms(record, **shares):

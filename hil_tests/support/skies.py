@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import erfa
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from firmware_py.api import Fix, Receiver
 from groundless_sim.api import USER, Delivery, Sampling, World, load
@@ -90,6 +91,36 @@ def changed(stream, change):
     """With each broadcast changed, or lost where that gives None."""
     items = (each if isinstance(each, Sample) else (each[0], change(each[1])) for each in stream)
     return [each for each in items if isinstance(each, Sample) or each[1]]
+
+
+def turned(position, angle, late):
+    """As a datum that is turned about x, and late, would have it."""
+    rotation = Rotation.from_rotvec([angle, 0, 0])
+    terms = tuple((t, *rotation.apply(aside)) for t, *aside in position.forecast.terms)
+    x, y, z = rotation.apply([position.x, position.y, position.z])
+    forecast = position.forecast._replace(terms=terms)
+    return replace(position, t=position.t + to_reading(late), x=x, y=y, z=z, forecast=forecast)
+
+
+def renumbered(stream, ids_of):
+    """Each satellite becomes all of `ids_of(its id, the time)`, which are named from L01 on."""
+    now = 0.0
+    for each in stream:
+        if isinstance(each, Sample):
+            heard = (r._replace(satellite=i) for r in each.receptions for i in ids_of(r[0], now))
+            yield replace(each, receptions=tuple(heard))
+        else:
+            arrival, position = each
+            now = to_seconds(position.t)
+            for who in ids_of(position.sender, now):
+                yield arrival, replace(position, sender=who, name=f"L{who + 1:02d}")
+
+
+@cache
+def passing_by():
+    """Seven minutes of a sky whose satellites are all new each minute, and a thousand names."""
+    stream = renumbered(heard_under(galileo(420.0)), lambda who, t: [who + 140 * int(t / 60 + 0.2)])
+    return list(stream), {who: f"L{who + 1:02d}" for who in range(1000)}
 
 
 def answers(stream, **options):

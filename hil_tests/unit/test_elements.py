@@ -15,6 +15,7 @@ import pytest
 from click.testing import CliRunner
 from sgp4.io import fix_checksum
 
+from groundless_sim.api import load
 from groundless_sim.cli.main import groundless
 from groundless_sim.orbit_files import antex, documents, kinds
 from protocol.errors import InputError
@@ -312,6 +313,28 @@ def test_wreckage_and_other_cosmos_satellites_are_not_of_a_navigation_system():
         RECORDS[0] | {"OBJECT_NAME": "COSMOS 2", "NORAD_CAT_ID": 3, "MEAN_MOTION": 1.0027},
     ]
     assert list(drafted(json.dumps(RECORDS + others), "--system GR")[1]) == ["G07", "R01", "R02"]
+
+
+def low_orbiters(count):
+    low = RECORDS[0] | {"MEAN_MOTION": 13.4, "ECCENTRICITY": 0.001, "BSTAR": 1e-4}
+    return json.dumps(
+        [
+            low | {"OBJECT_NAME": f"SWARM-{n}", "NORAD_CAT_ID": 50000 + n, "MEAN_ANOMALY": n / 6}
+            for n in range(count)
+        ]
+    )
+
+
+def test_hundreds_of_a_catalogue_are_named_in_order_and_read_back():
+    result = run(low_orbiters(300))
+    Path("swarm.toml").write_text(result.stdout)
+    assert list(load("swarm.toml").names.values()) == [f"L{n:02d}" for n in range(1, 301)]
+    assert tomllib.loads(result.stdout)["version"] == 2
+    assert "L63 L64 and 236 more" in result.stderr
+
+
+def test_a_catalogue_past_the_limit_is_refused_with_a_way_to_choose():
+    assert "2001 of L) are past the limit of 2000: choose some" in refusal(low_orbiters(2001))
 
 
 def rinex(kind):

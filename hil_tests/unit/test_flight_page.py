@@ -21,7 +21,7 @@ from groundless_sim.rig.bench import Bench
 from groundless_sim.rig.news import News
 from groundless_sim.world.timeline import Delivery
 from hil_tests.support.browser import chromium, complaints, wait_for
-from hil_tests.support.records import RADIUS, circling, place, real_day, with_terms
+from hil_tests.support.records import RADIUS, circling, crowd, place, real_day, with_terms
 from hil_tests.support.scenarios import altered
 from protocol.wire.messages import Link, Signal
 
@@ -209,6 +209,23 @@ def test_a_large_constellation_has_who_heard_from_whom_in_place_of_the_tree(wind
         before = window.execute_script(radius)
         zoom.click()
         assert window.execute_script(radius) == pytest.approx(before * 29600 / 7078, rel=0.02)
+    assert complaints(window) == []
+
+
+def test_a_thousand_in_full_fit_a_light_page_that_opens_on_the_worst_and_tells_each_group(
+    window, tmp_path
+):
+    record = crowd(1000, in_full=1000)
+    rows = record.broadcasts
+    rows[["error", "misleading"]][np.flatnonzero(rows["satellite"] == 777)[-1]] = (0.3, True)
+    show(window, record, tmp_path)
+    assert (tmp_path / "report.html").stat().st_size < 7e6
+    assert wait_for(window, "choice.value") == "satellite 777 (L778)"
+    assert "(a core of 24 and 41 groups)" in window.find_element(By.TAG_NAME, "header").text
+    cells = "[...groups.querySelectorAll('td:last-child')].map(cell => cell.textContent)"
+    assert [cell.split(", ") for cell in wait_for(window, cells)] == [
+        [f"L{who + 1:02d}" for who in members] for members in record.plan.groups.values()
+    ]
     assert complaints(window) == []
 
 

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +19,7 @@ from groundless_sim.terminal.live import view, watching
 from groundless_sim.wording.incidents import incidents
 from groundless_sim.wording.units import Units
 from groundless_sim.wording.verdict import notes, verdict
-from hil_tests.support.records import BOUND, ERROR, circling, real_day, with_terms
+from hil_tests.support.records import BOUND, ERROR, circling, crowd, real_day, with_terms
 from protocol.errors import InputError
 from protocol.wire.messages import Event, Telemetry
 
@@ -336,6 +337,33 @@ def test_the_live_view_fits_every_satellite_on_a_screen_of_80_by_24(count):
     assert all(f"{101 + who} mm" in screen for who in range(count) if who != 4)
     assert "halt" in screen
     assert "48.0000000° N, 11.0000000° W" in screen
+
+
+@pytest.mark.parametrize("count", [100, 1000])
+def test_the_live_view_of_a_crowd_fits_the_screen_and_shows_who_misleads(count):
+    recorder, console = crowded_recorder(count), Console(file=io.StringIO(), width=80)
+    recorder.add_answer(recorder.latest[97]._replace(misleading=True))
+    console.print(view(recorder, 24))
+    screen = console.file.getvalue()
+    assert len(screen.splitlines()) <= 24
+    assert re.search(rf"\b{count - 2}  operating", screen)
+    assert re.search(r"97 \w+ +MISLEADING +198 mm", screen)
+
+
+def test_the_figures_of_a_crowd_are_those_of_the_worst_and_its_summary_has_every_group():
+    record = crowd(300, in_full=200)
+    rows = record.broadcasts
+    rows["reason"][(rows["satellite"] == 150) & (rows["time"] >= 990)] = "inconsistent"
+    summary, console = summarise(record), Console(file=io.StringIO(), width=80)
+    groups = {who: each["group"] for each in summary["groups"] for who in each["satellites"]}
+    assert (summary["core"], sorted(groups)) == (24, list(range(300)))
+    assert all(each["group"] == groups[int(who)] for who, each in summary["satellites"].items())
+    # It served from 180 s to 990 s, of 1,800 s.
+    least = {each["group"]: each["least_availability"] for each in summary["groups"]}
+    assert least == dict.fromkeys(range(13), 1.0) | {groups[150]: 0.5}
+    print_figures(console, summary)
+    assert len(console.file.getvalue().splitlines()) < 40
+    assert re.search(rf"150 L151 \({groups[150]}\) +3 min +50%", console.file.getvalue())
 
 
 @pytest.mark.parametrize("terminal", [True, False])

@@ -10,13 +10,18 @@ from click.testing import CliRunner
 
 from groundless_sim.api import World
 from groundless_sim.cli.main import groundless
+from groundless_sim.exports.rinex import observation_lines
+from groundless_sim.orbit_files.sp3 import read_sp3
 from groundless_sim.record.record import NOBODY, Answer, load_record
 from groundless_sim.record.recorder import Recorder
 from groundless_sim.world.streams import Purpose, link_stream, stream
-from hil_tests.support.records import circling
+from hil_tests.support.records import circling, crowd
 from hil_tests.support.scenarios import altered
+from hil_tests.support.skies import capture, passing_by
+from protocol.api import Sample
 from protocol.files.config import config_text, read_config
 from protocol.files.group import Group
+from protocol.files.rinex import read_observations
 
 
 def test_a_configuration_takes_version_2_only_for_what_version_1_cannot_hold(tmp_path):
@@ -72,6 +77,29 @@ def test_a_record_keeps_high_ids_and_whom_each_heard_of_a_thousand(tmp_path):
         rows, places = record.hearings(who)
         assert [sorted(places[rows == row]) for row in range(3)] == heard
         assert record.track(who)["z"].tolist() == [3.0]
+
+
+def test_sp3_of_over_999_satellites_comes_in_parts(tmp_path):
+    crowd(1000, in_full=1000, duration=600.0).save(tmp_path)
+    export = f"export {tmp_path} --format sp3"
+    refused = CliRunner().invoke(groundless, export)
+    assert (refused.exit_code, "these 1,000 take 2 files" in refused.stderr) == (2, True)
+    (last := tmp_path / "2.sp3").write_text(
+        CliRunner().invoke(groundless, f"{export} --part 2").stdout
+    )
+    assert read_sp3(last).names == ["L1000"]
+
+
+def test_rinex_lends_its_numbers_in_turn_and_is_read_back_under_the_true_names(tmp_path):
+    stream, names = passing_by()
+    (heard := tmp_path / "heard").write_bytes(capture(stream))
+    text = "".join(f"{line}\n" for line in observation_lines(heard, names, "user"))
+    assert text.count("G01 stands for") > 1
+    (path := tmp_path / "user.obs").write_text(text)
+    samples = [each for each in stream if isinstance(each, Sample)]
+    assert [set(epoch.observed) for epoch in read_observations(path).epochs] == [
+        {names[each.satellite] for each in sample.receptions} for sample in samples
+    ]
 
 
 def test_no_satellite_draws_the_noise_of_a_user():

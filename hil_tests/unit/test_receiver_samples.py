@@ -6,7 +6,6 @@ from decimal import Decimal
 import erfa
 import numpy as np
 import pytest
-from scipy.spatial.transform import Rotation
 
 from firmware_py.api import Fix, Receiver
 from groundless_sim.api import USER, World, load
@@ -26,6 +25,7 @@ from hil_tests.support.skies import (
     miss_on_earth,
     moved,
     travellers,
+    turned,
 )
 from protocol.api import Halt, RangeBound, Sample, Ties, to_reading
 from protocol.files.settings import ClockSettings
@@ -243,15 +243,6 @@ def test_one_satellite_cannot_move_the_earth_or_the_hour(inland, lie):
         assert miss_on_earth(world, fix).horizontal < 3 or fix.protection.horizontal > 1000
         assert fix.geodetic.utc.isoformat(2) == honest.geodetic.utc.isoformat(2)
         assert fix.geodetic.protection.time - fix.protection.time == pytest.approx(1e-8)
-
-
-def turned(position, angle, late):
-    """As a datum that is turned about x, and late, would have it."""
-    rotation = Rotation.from_rotvec([angle, 0, 0])
-    terms = tuple((t, *rotation.apply(aside)) for t, *aside in position.forecast.terms)
-    x, y, z = rotation.apply([position.x, position.y, position.z])
-    forecast = position.forecast._replace(terms=terms)
-    return replace(position, t=position.t + to_reading(late), x=x, y=y, z=z, forecast=forecast)
 
 
 def test_the_ties_widen_the_levels_against_the_earth_by_what_they_allow(inland):

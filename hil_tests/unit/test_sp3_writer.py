@@ -1,12 +1,15 @@
 """The SP3-d writer, against the format's columns, and leap seconds against pyerfa's."""
 
 import math
+import re
 from datetime import datetime, timedelta
 
 import erfa
+import pytest
 
+from groundless_sim.orbit_files.sp3 import read_sp3
 from protocol.files.leap_seconds import gps_less_utc, gps_time_of
-from protocol.files.sp3 import sp3_text
+from protocol.files.sp3 import sp3_names, sp3_text
 
 START = datetime(2023, 2, 19, 6)
 RECORD = (20308731.285, -11790619.637, 12427122.166, -211.020877e-6)
@@ -56,6 +59,22 @@ def test_other_names_get_free_labels_and_cannot_break_the_file():
     assert lines[2].startswith("+    2   L02L01")
     assert lines[18] == "/* L02 is ??EOF"
     assert lines[23].startswith("PL02  20308.731285")
+
+
+def test_999_long_names_get_labels_of_their_own_and_are_read_back(tmp_path):
+    names = [f"L{number:02d}" for number in range(1, 999)] + ["E100"]
+    epoch = {name: (7e6 + place, 0.0, 0.0, 1e-6) for place, name in enumerate(names)}
+    (path := tmp_path / "all.sp3").write_text(text := sp3_text(START, 300, names, [epoch]))
+    assert len({line[:4] for line in text.splitlines() if re.match(r"P[A-Z]\d\d ", line)}) == 999
+    read = read_sp3(path)
+    assert read.names == names
+    assert read.positions[:, 0, 0] == pytest.approx([7e6 + place for place in range(999)], abs=1e-3)
+    with pytest.raises(ValueError, match="limit of 999"):
+        sp3_text(START, 300, [*names, "L999"], [epoch])
+
+
+def test_a_long_name_has_one_label_whoever_else_is_in_the_file_and_never_another_low_orbiters():
+    assert sp3_names(["L100", "L199", "L150"]) == {"L100": "X01", "L199": "Y01", "L150": "X51"}
 
 
 def test_leap_seconds_agree_with_pyerfa_on_both_sides_of_every_month():
