@@ -1,6 +1,5 @@
 """Events on the fit's arcs, and quantities that depend on them."""
 
-import operator
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -33,7 +32,7 @@ class Events(NamedTuple):
             elapsed.append(to_seconds(reading - orbit.epoch))
         which, since = np.array(arcs), np.array(elapsed)
         states = model.states(which, since)[:, EVENT]
-        times = model.epochs.time.take(which) + since + states[:, LAG, VALUE]
+        times = model.epochs.time[which] + since + states[:, LAG, VALUE]
         return cls(which, t_less_lag, times, states)
 
     def some(self, chosen: list[int]) -> "Events":
@@ -42,10 +41,10 @@ class Events(NamedTuple):
 
     def corrected(self, changes: Floats) -> tuple[Floats, list[Reading]]:
         """Their positions and times, with the changes that the filter has made to each arc."""
-        best = np.vecdot(self.states, changes.take(self.arcs[:, None], 0))
+        best = np.vecdot(self.states, changes[self.arcs, None])
         best += self.states[..., VALUE]
         lags = map(to_reading, best[:, LAG].tolist())
-        return best[:, POSITION], list(map(operator.add, self.t_less_lag, lags))
+        return best[:, POSITION], [t + lag for t, lag in zip(self.t_less_lag, lags, strict=True)]
 
 
 class Quantities(NamedTuple):

@@ -7,7 +7,6 @@ keeps its digits where P would not: from a guess kilometres off, down to a tenth
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +18,8 @@ from firmware_py.estimation.sparse import Jacobian
 _LEAST_PIVOT = 1e-9
 # Rows whose predictions have less variance than this, in all, lose few digits by being squared.
 _MOST_SQUARED = 1e5
-_CACHED_BYTES = 2**20
+# So much of a large array is worked on at once, so that no copy of it need be made.
+_BYTES_AT_ONCE, _PIVOTS_AT_ONCE = 2**21, 64
 
 
 class Prediction(NamedTuple):
@@ -45,8 +45,10 @@ class MeasurementUpdate(NamedTuple):
 
 
 class Filter:
+    """The root is stored by columns, so that it grows into its room and stays in one piece."""
+
     def __init__(self, root: Floats) -> None:
-        self.root = self._room = root
+        self.root = self._room = np.asfortranarray(root)
         self.step = np.zeros(len(root))
         self.chi2 = 0.0
         self.count = 0.0
@@ -67,11 +69,11 @@ class Filter:
             self.widen(noise[0])
             spread = np.hstack([spread, noise[1]])
         whitener, weights, lost = _whitened(spread)
-        innovations = whitener.dot(misses)
+        innovations = whitener @ misses
         gain = self.root @ weights.T
-        subtract_product(self.root, gain, lost)
-        self.step = self.step - gain.dot(innovations)
-        self.chi2 += float(innovations.dot(innovations))
+        subtract_product(self.root.T, lost.T, gain.T)
+        self.step = self.step - gain @ innovations
+        self.chi2 += float(innovations @ innovations)
         self.count += len(misses)
         return MeasurementUpdate(whitener, innovations, gain)
 
@@ -84,21 +86,22 @@ class Filter:
         size, width = self.root.shape
         wider = width + count
         if wider > self._room.shape[1]:
-            self._room = np.empty((size, wider + size // 2))
+            self._room = np.empty((size, wider + size // 2), order="F")
             self._room[:, :width] = self.root
         self.root = self._room[:, :wider]
         return self.root[:, width:]
 
-    def compact(self) -> None:
-        """Makes the root square again."""
-        square = _square_root(self.root)
-        self.root = self._room[:, : square.shape[1]]
-        self.root[:] = square
-
-    def covariance(self, jacobian: Jacobian) -> Floats:
-        spread = jacobian.dot(self.root)
-        covariance: Floats = spread.dot(spread.T)
-        return covariance
+    def compact(self, sources: Floats) -> None:
+        """Adds process noise, by arc, place in its block and source, and makes the root square."""
+        covariance, (arcs, block, _) = self.root @ self.root.T, sources.shape
+        places = np.arange(arcs * block).reshape(arcs, block)
+        covariance[places[:, :, None], places[:, None]] += sources @ sources.swapaxes(1, 2)
+        # Cholesky's way is far quicker than QR, but serves only if it keeps enough digits.
+        if (square := _cholesky(covariance)) is None:
+            self.widen(_as_columns(sources, len(self.root)))
+            square = np.asarray(np.linalg.qr(self.root.T, mode="r")).T
+        self.root = self._room[:, :0]
+        self.widen(square)
 
     def whitening(self, jacobian: Floats, noise: Floats) -> Callable[[Floats], Floats]:
         """What makes the misses of rows independent and of unit σ, without taking them in.
@@ -118,31 +121,37 @@ class Filter:
         return whitened
 
 
-def in_blocks(matrix: Floats) -> list[slice]:
-    """Its rows a few at a time, so that an update of them stays in the processor's cache."""
-    stride = max(_CACHED_BYTES // matrix[0].nbytes, 1)
-    return [slice(first, first + stride) for first in range(0, len(matrix), stride)]
+def _as_columns(sources: Floats, size: int) -> Floats:
+    arcs, which = np.nonzero(sources.any(axis=1))
+    columns, block = np.zeros((len(arcs), size)), sources.shape[1]
+    places = block * arcs[:, None] + np.arange(block)
+    np.put_along_axis(columns, places, sources[arcs, :, which], axis=1)
+    return columns.T
 
 
 def subtract_product(matrix: Floats, left: Floats, right: Floats) -> None:
-    if matrix.nbytes <= _CACHED_BYTES:
-        matrix -= left.dot(right)
-        return
-    for some in in_blocks(matrix):
-        matrix[some] -= left[some] @ right
+    stride = max(_BYTES_AT_ONCE // matrix[0].nbytes, 1)
+    for first in range(0, len(matrix), stride):
+        matrix[first : first + stride] -= left[first : first + stride] @ right
 
 
-def _square_root(wide: Floats) -> Floats:
-    """Cholesky's way is far quicker than QR, but serves only if it keeps enough digits."""
-    covariance = wide @ wide.T
+def _cholesky(covariance: Floats) -> Floats | None:
+    """Its root, in its own memory, where numpy's would take twice as much again."""
+    variances, root = covariance.diagonal().copy(), covariance.T
     # A parameter that is known exactly has a row of zeros, and needs no column.
-    known = np.flatnonzero(covariance.diagonal() == 0)
-    covariance[known, known] = 1.0
+    known = np.flatnonzero(variances == 0)
+    root[known, known] = 1.0
     with suppress(np.linalg.LinAlgError):
-        root = np.asarray(np.linalg.cholesky(covariance), np.float64)
-        if (np.square(root.diagonal()) > _LEAST_PIVOT * covariance.diagonal()).all():
+        for first in range(0, len(root), _PIVOTS_AT_ONCE):
+            own, below = slice(first, first + _PIVOTS_AT_ONCE), slice(first + _PIVOTS_AT_ONCE, None)
+            root[first:, own] -= root[first:, :first] @ root[own, :first].T
+            root[own, own] = triangle = np.linalg.cholesky(root[own, own])
+            # Reversed, it is an upper triangle, which `solve` takes with no exchange of rows.
+            solved = np.linalg.solve(triangle[::-1, ::-1], root[below, own].T[::-1])
+            root[below, own], root[own, below] = solved[::-1].T, 0.0
+        if (np.square(root.diagonal()) > _LEAST_PIVOT * variances).all():
             return np.delete(root, known, axis=1) if len(known) else root
-    return np.asarray(np.linalg.qr(wide.T, mode="r")).T
+    return None
 
 
 def _whitened(spread: Floats) -> tuple[Floats, Floats, Floats]:
@@ -150,18 +159,13 @@ def _whitened(spread: Floats) -> tuple[Floats, Floats, Floats]:
 
     W has a positive diagonal. If it is the inverse of L, then (I + W)⁻¹·W is that of L + I.
     """
-    count, covariance = len(spread), spread.dot(spread.T)
-    zero_and_one = _zero_and_one(count)
-    if sum(covariance.diagonal().tolist()) < _MOST_SQUARED:
-        inverses = np.linalg.inv(np.linalg.cholesky(covariance + zero_and_one[1]) + zero_and_one)
-        both = inverses.reshape(2 * count, count).dot(spread)
-        return np.asarray(inverses[0], np.float64), both[:count], both[count:]
-    rows = np.linalg.qr(np.vstack([spread.T, zero_and_one[1]]))[0].T
+    count, covariance = len(spread), spread @ spread.T
+    identity = np.eye(count)
+    if covariance.trace() < _MOST_SQUARED:
+        root = np.linalg.cholesky(covariance + identity)
+        whitener, damped = np.asarray(np.linalg.inv([root, root + identity]), np.float64)
+        return whitener, whitener @ spread, damped @ spread
+    rows = np.linalg.qr(np.vstack([spread.T, identity]))[0].T
     rows *= np.copysign(1.0, rows[:, -count:].diagonal())[:, None]
     whitener, weights = rows[:, -count:], rows[:, :-count]
-    return whitener, weights, np.linalg.inv(zero_and_one[1] + whitener) @ weights
-
-
-@lru_cache(maxsize=2)
-def _zero_and_one(size: int) -> Floats:
-    return np.multiply.outer([0.0, 1.0], np.eye(size))
+    return whitener, weights, np.linalg.inv(identity + whitener) @ weights

@@ -97,7 +97,7 @@ class Links:
 
     @property
     def second_images(self) -> int:
-        return int(sum(self.table[_IMAGE].tolist()))
+        return int(self.image.sum())
 
     @property
     def channel(self) -> Indices:
@@ -114,7 +114,7 @@ class Links:
         return sorted(set(self.ids.ravel().tolist()))
 
     def touching(self, satellite: int) -> Mask:
-        touching: Mask = (self.table[SENT] == satellite) | (self.table[RECEIVED] == satellite)
+        touching: Mask = (self.ids == satellite).any(axis=0)
         return touching
 
     def reading(self, end: int, index: int) -> Reading:

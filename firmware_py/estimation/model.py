@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_py.arrays import Floats, Indices, Mask, lowest
+from firmware_py.arrays import Floats, Indices, Mask
 from firmware_py.by_id import ById
 from firmware_py.estimation.links import RECEIVED, SENT, Links, split
 from firmware_py.estimation.parameters import Axes, natural_unit
@@ -169,7 +169,7 @@ class Model:
     def arcs_of(self, links: Links) -> Indices:
         """The arc at each end of each link, or -1 where there is none."""
         settled, flying = self._present
-        if not len(links) or lowest(links.heard) >= settled:
+        if not len(links) or links.heard.min() >= settled:
             return flying.take(links.ids)
         satellites, since, until = self._spans
         heard = links.heard[:, None]
@@ -182,7 +182,7 @@ class Model:
         return covers
 
     def covers_all(self, links: Links) -> bool:
-        return -1 not in self.arcs_of(links).ravel().tolist()
+        return bool((self.arcs_of(links) >= 0).all())
 
     def covered(self, links: Links) -> Links:
         return links[self.covers(links)]
@@ -252,7 +252,7 @@ class Model:
 
     def changes(self, step: Floats) -> Floats:
         """By arc: what a step of the parameters adds to each column's quantity."""
-        changes: Floats = np.vecdot(self.basis, step.take(self.columns)[:, None])
+        changes: Floats = np.vecdot(self.basis, step[self.columns][:, None])
         return changes
 
     def unit(self, unknown: Unknown) -> float:

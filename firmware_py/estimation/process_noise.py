@@ -56,7 +56,7 @@ class Fading(NamedTuple):
 
     def apply(self, model: Model, columns: NDArray[np.floating]) -> None:
         """In place, to anything that has a row for each parameter."""
-        blocks = model.by_arc(columns.reshape(len(columns), -1))
+        blocks = model.by_arc(columns)
         for arc, effect in self.effects.items():
             blocks[arc] += effect.astype(columns.dtype) @ blocks[arc, self.rows]
 
@@ -92,7 +92,7 @@ class ProcessNoise:
         return np.array([self.learnt.clock(arc.satellite) for arc in self._model.arcs])
 
     def receiver_kinds(self, rows: Rows) -> Indices:
-        receivers = self._model.satellites.take(rows.arcs[RECEIVED])
+        receivers = self._model.satellites[rows.arcs[RECEIVED]]
         kinds: Indices = self._model.world.fleet.receiver_kinds.take(receivers)
         return kinds
 
@@ -158,7 +158,7 @@ class ProcessNoise:
         return ClockSteps(of_events, satellites, in_parameters, in_rows)
 
     def stride_to(self, now: float) -> tuple[Fading, Floats] | None:
-        """What is due by then: the fading, and after it the noise, as columns of the root."""
+        """What is due by then: the fading, and after it the noise, by arc."""
         if now <= self.until:
             return None
         start, self.until = self.until, now + self._stride
@@ -169,11 +169,11 @@ class ProcessNoise:
         sigmas[:, BY_CLOCK_RATE] = np.sqrt(self._rate_walks() * stride)
         sigmas[:, world.own_columns] = slow.sigmas * np.sqrt(-np.expm1(-2 * stride * slow.rates))
         middles = start + stride * (np.arange(count) + 0.5)
-        sources = np.hstack([self._sources(time, sigmas) for time in middles])
+        sources = np.concatenate([self._sources(time, sigmas) for time in middles], axis=2)
         return self._fading(middles[0], self.until - start), sources
 
     def walk_sources(self, now: float, lasted: float) -> Floats:
-        """The random walk of the parameters over some time."""
+        """The random walk of the parameters over some time, by arc."""
         world = self._model.world
         sigmas = np.zeros((len(self._model.arcs), world.width))
         sigmas[:, world.own_columns] = self._processes.walks * math.sqrt(lasted / DAY)
@@ -206,14 +206,11 @@ class ProcessNoise:
         )
 
     def _sources(self, time: float, sigmas: Floats) -> Floats:
-        """Independent changes of each open arc's columns, made at `time`."""
+        """By arc, place in its block, and source: independent changes that are made at `time`."""
         model, arcs = self._model, self._open_arcs
         noisy = np.flatnonzero(sigmas[arcs].any(axis=0))
-        sigmas = sigmas[arcs][:, noisy]
-        among, column = np.nonzero(sigmas)
-        sources = np.zeros((model.size, len(among)))
-        blocks = (self._changes(time, noisy) * sigmas[:, None])[among, :, column]
-        model.by_arc(sources)[arcs[among], :, np.arange(len(among))] = blocks
+        sources = np.zeros((len(model.arcs), model.block, len(noisy)))
+        sources[arcs] = self._changes(time, noisy) * sigmas[arcs][:, None, noisy]
         return sources
 
     def _changes(self, time: float, columns: Indices) -> Floats:

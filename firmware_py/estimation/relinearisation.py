@@ -50,7 +50,7 @@ class Relinearisation:
         self._fill(out, root)
         before = self.model.isometries()
         self.model.by_arc(before)[len(self.kept) :] = 0.0
-        subtract_product(out, before - stepped.isometries(), np.linalg.pinv(before) @ out)
+        subtract_product(out.T, out.T @ np.linalg.pinv(before).T, (before - stepped.isometries()).T)
 
     def columns(self, values: Floats) -> Floats:
         """For the kept arcs: changes by arc, and then by the columns of a state."""

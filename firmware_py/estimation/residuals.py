@@ -4,11 +4,11 @@ residual = t(receiver, received) - t(sender, sent) - T(r_sender, r_receiver, ang
 """
 
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 
-from firmware_py.arrays import Floats, Indices, Mask, highest
+from firmware_py.arrays import Floats, Indices, Mask
 from firmware_py.estimation.links import RECEIVED, SENT, Links
 from firmware_py.estimation.model import Model
 from firmware_py.physics.attitude import body_axes
@@ -62,16 +62,10 @@ class Rows:
         return Rows(self.value * weights, self.arcs, self.times, self.gradient * weights[:, None])
 
     def jacobian(self, model: Model) -> Floats:
-        by_block, count = self.gradient[:, :, None] @ model.basis.take(self.arcs, 0), len(self)
-        cells = model.columns.take(self.arcs, 0) + row_starts(count, model.size)
+        by_block, count = self.gradient[:, :, None] @ model.basis[self.arcs], len(self)
+        cells = model.columns[self.arcs] + model.size * np.arange(count)[:, None]
         sums = np.bincount(cells.ravel(), by_block.ravel(), count * model.size)
         return sums.reshape(count, model.size).astype(float, copy=False)
-
-
-@lru_cache(maxsize=32)
-def row_starts(count: int, length: int) -> Indices:
-    """A column of where each row begins in a flat array."""
-    return np.arange(0, count * length, length)[:, None]
 
 
 def link_sigma(model: Model, links: Links, noise: float) -> Floats:
@@ -84,7 +78,7 @@ def linearise(model: Model, links: Links, noise: float) -> Rows:
     arcs, count = model.arcs_of(links), len(links)
     if not count:
         return Rows(np.zeros(0), arcs, np.zeros((2, 0)), np.zeros((2, 0, model.world.width)))
-    epochs, stamps = model.epochs.table.take(arcs, 1), links.stamps
+    epochs, stamps = model.epochs.table[:, arcs], links.stamps
     since, world = stamps - epochs[:2], model.world
     elapsed = since[0] + since[1]
     if (absurd := _absurd(model, arcs, elapsed)) is not None:
@@ -148,7 +142,7 @@ def _noise_shares(fleet: Fleet, receivers: Indices, ends: Ends) -> tuple[Floats,
 def _absurd(model: Model, arcs: Indices, elapsed: Floats) -> Mask | None:
     """Readings so far out that following an orbit to them would be long work for nothing."""
     near = _MOST_APART * model.timescale
-    if highest(np.abs(elapsed)) < near:
+    if float(np.abs(elapsed).max()) < near:
         return None
     far = np.abs(elapsed).max(axis=0)
     times = model.epochs.time[arcs] + elapsed

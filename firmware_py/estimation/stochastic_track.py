@@ -84,18 +84,17 @@ class StochasticTrack(Track):
         noise.learn_links(update, np.sqrt(noise.excesses(kinds)) * weights, kinds)
         noise.learn_clocks(update, steps.satellites, in_rows)
         by_arrival = rows.gradient[RECEIVED, :, BY_CLOCK_STEP] * weights
-        self.weight += float(by_arrival.dot(by_arrival))
+        self.weight += float(by_arrival @ by_arrival)
         return jacobian, update._replace(whitener=update.whitener * weights)
 
     def drift_to(self, time: float) -> None:
         """Adds the slow process noise that is due by then."""
         if stride := self.process_noise.stride_to(time):
             fading, sources = stride
-            for columns in (self.filter.root, *self.responses):
+            for columns in (self.filter.root, *(each.absorbed for each in self.responses)):
                 fading.apply(self.model, columns)
             self.filter.step = fading.of_step(self.model, self.filter.step)
-            self.filter.widen(sources)
-            self.filter.compact()
+            self.filter.compact(sources)
             self._predicted = None
 
     def end_arc(self, satellite: int, heard: float) -> None:
@@ -111,7 +110,7 @@ class StochasticTrack(Track):
     ) -> tuple["StochasticTrack", Relinearisation]:
         """The same knowledge, about the best model at `now`, with arcs for some newcomers.
 
-        It drops the arcs that ended before `kept_since`.
+        It drops the arcs that ended before `kept_since`. Unless it raises, this one is spent.
         """
         arcs, last = self.model.arcs, self.spans[1].tolist()
         kept = {
@@ -137,14 +136,15 @@ class StochasticTrack(Track):
         )
         lasted = max(now - median(self.model.epochs.time.tolist()), 0.0)
         priors = _prior_root(model, dict(enumerate(added.values(), len(kept))))
-        sources = np.hstack([priors, process_noise.walk_sources(now + shift, lasted)])
+        walks = process_noise.walk_sources(now + shift, lasted)
 
-        # The root is written where it will stay, because a third copy would set the peak of memory.
-        known, width = Filter(np.zeros((model.size, 0))), self.filter.root.shape[1]
+        # The root is written where it will stay, and the old one is let go, to save memory.
+        known = Filter(np.zeros((model.size, 0)))
         known.chi2, known.count = self.filter.chi2, self.filter.count
-        root = known.new_columns(width + sources.shape[1])
-        relinearisation.root(self.filter.root, model, out=root[:, :width])
-        root[:, width:] = sources
+        relinearisation.root(self.filter.root, model, known.new_columns(self.filter.root.shape[1]))
+        known.widen(priors)
+        del self.filter
+        known.compact(walks)
         return StochasticTrack(model, known, spans, process_noise), relinearisation
 
     @property

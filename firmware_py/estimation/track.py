@@ -1,11 +1,11 @@
 """The fit of the whole constellation, which takes in links as they come."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from firmware_py.arrays import Floats, Indices, highest, is_all
+from firmware_py.arrays import Floats, Indices
 from firmware_py.estimation.filter import Filter, MeasurementUpdate, Prediction
 from firmware_py.estimation.links import RECEIVED
 from firmware_py.estimation.model import Model, Unknown
@@ -30,6 +30,12 @@ class Stamp(NamedTuple):
     reading: Reading
 
 
+class Steps(Protocol):
+    """Other steps of the filter, by parameter and column."""
+
+    absorbed: Floats
+
+
 class _Correction(NamedTuple):
     """What follows from a `step` of the filter. `moved` is its size in each orbit's parameters."""
 
@@ -49,8 +55,8 @@ class Track:
 
     def __init__(self, model: Model, known: Filter, spans: Floats) -> None:
         self.model, self.filter, self.spans = model, known, spans
-        self.responses: list[Floats] = []
-        """Other steps of the filter, by parameter, that must fade as its own does."""
+        self.responses: list[Steps] = []
+        """They must fade as the filter's own step does."""
         self.weight = 0.0
         """The sum of 1/σ² over the links since it was linearised."""
         self._predicted: tuple[Rows, Jacobian, Prediction] | None = None
@@ -67,7 +73,7 @@ class Track:
     @property
     def now(self) -> float:
         """The time of the latest link."""
-        return highest(self.spans[1])
+        return float(self.spans[1].max())
 
     @property
     def changes(self) -> Floats:
@@ -93,7 +99,7 @@ class Track:
     def normalised_innovations(self, rows: Rows) -> Floats:
         """The misses in units of their own σ. Never NaN."""
         normalised: Floats = np.divide(*self.misses(rows))
-        if not is_all(is_finite := np.isfinite(normalised)):
+        if not (is_finite := np.isfinite(normalised)).all():
             normalised[~is_finite] = np.inf
         return normalised
 
@@ -102,7 +108,7 @@ class Track:
         self.extend_spans(rows)
         jacobian, prediction = self._predict(rows)
         self._predicted, by_arrival = None, rows.gradient[RECEIVED, :, BY_CLOCK_STEP]
-        self.weight += float(by_arrival.dot(by_arrival))
+        self.weight += float(by_arrival @ by_arrival)
         return jacobian, self.filter.update(prediction)
 
     def extend_spans(self, rows: Rows) -> None:
@@ -208,6 +214,6 @@ class Track:
         if self._correction is None or self._correction.step is not step:
             moved = np.abs(model.by_arc(step)[:, : model.state_size])
             moved[:, TIME] = 0
-            curvature = (TRUST * highest(moved)) ** 2 * model.radius
+            curvature = (TRUST * float(moved.max())) ** 2 * model.radius
             self._correction = _Correction(step, model.changes(step), moved, curvature)
         return self._correction

@@ -5,6 +5,7 @@ itself, and the gate and the monitor watch it from its first link.
 """
 
 import math
+from copy import copy
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -72,7 +73,7 @@ def after_losing(almanac: Almanac, track: StochasticTrack, rules: Rules) -> Alma
     """The track's last orbits, doubted by enough to hold a fault that it took in."""
     assert almanac.priors
     priors = _doubted(_as_known(track, almanac.priors, rules), 0.0, track.model, rules)
-    last, _ = track.relinearised(track.now, -math.inf, {})
+    last, _ = copy(track).relinearised(track.now, -math.inf, {})
     return replace(almanac.updated(last.model), priors=priors)
 
 

@@ -9,7 +9,7 @@ from collections import Counter, deque
 
 import numpy as np
 
-from firmware_py.arrays import Floats, Mask, is_all
+from firmware_py.arrays import Floats, Mask
 from firmware_py.estimation.almanac import LONGEST_FLIGHT
 from firmware_py.estimation.links import RECEIVED, SENT, Links
 from firmware_py.estimation.residuals import Rows, linearise, with_best_images
@@ -59,7 +59,7 @@ class Gate(Stored):
         rows = linearise(model, links, rules.noise)
         misses, sigmas = monitored.track.misses(rows)
         passed = np.abs(misses) <= rules.gate * sigmas
-        if not is_all(passed) and rules.has_second_images(model):
+        if not passed.all() and rules.has_second_images(model):
             links = with_best_images(model, links, rules.noise)
             rows = linearise(model, links, rules.noise)
             misses, sigmas = monitored.track.misses(rows)
@@ -70,11 +70,11 @@ class Gate(Stored):
         times = to_seconds(model.origin) + _plausible_times(monitored, rows, passed)
         seen = Innovations.of(links, rows, times, misses, sigmas, ~passed)
         is_telling &= is_current
-        if is_all(is_telling):
+        if is_telling.all():
             self._note(monitored, links, seen)
         else:
             self._note(monitored, links[is_telling], seen[is_telling])
-        if not is_all(passed := passed & is_current):
+        if not (passed := passed & is_current).all():
             links, rows = links[passed], rows[passed]
         if len(links):
             monitored.absorb(rows)
@@ -137,7 +137,7 @@ class Gate(Stored):
                 self.leaning.add(channel)
             if channel[RECEIVED] == own and math.isfinite(innovation):
                 self.arrivals[channel[SENT]] = innovation
-        if not is_all(is_held):
+        if not is_held.all():
             self.passed.append(seen[~is_held])
 
     def _give_up(self, chosen: Mask) -> Links:
@@ -166,7 +166,7 @@ class Gate(Stored):
 
 def _plausible_times(monitored: MonitoredFilter, rows: Rows, passed: Mask) -> Floats:
     """Of a link whose two clocks disagree, the one that is nearer to the present is believed."""
-    if is_all(passed):
+    if passed.all():
         return rows.times
     now, (sent, received) = monitored.track.now, rows.times
     nearer = np.where(np.abs(sent - now) < np.abs(received - now), sent, received)

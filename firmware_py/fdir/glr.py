@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_py.arrays import Floats, Indices, Mask, summed
+from firmware_py.arrays import Floats, Indices, Mask
 from firmware_py.estimation.links import Links
 from firmware_py.estimation.residuals import Rows, linearise
 from firmware_py.fdir.causes import CHANNEL, FIELD, PAIR, SATELLITE, Cause
@@ -117,7 +117,9 @@ def with_held(
 
     def matched(more: tuple[Floats, Floats] | None) -> dict[Cause, Match]:
         solved = bank.tests.unlimited(bank.pairs, more)
-        return _matches(bank, solved, [summed(np.square(it.whitened)) * counted for it in solved])
+        return _matches(
+            bank, solved, [np.square(it.whitened).sum(axis=0) * counted for it in solved]
+        )
 
     before = {cause: np.logaddexp(0.0, it.log_ratio) for cause, it in matched(None).items()}
 
@@ -177,7 +179,7 @@ def _matches(
     for family, sums, tests in zip(bank.threats.families.values(), solved, statistics, strict=True):
         ratios = log_ratio(tests := np.nan_to_num(tests, posinf=0.0), len(sums.score))
         best, pairs = ratios.max(axis=1), ratios.argmax(axis=1)
-        means = best + np.log(summed(np.exp(ratios.T - best)) / ratios.shape[1])
+        means = best + np.log(np.exp(ratios.T - best).sum(axis=0) / ratios.shape[1])
         if len(sums.score) > 1:
             means += np.minimum(_for_fine_tuning(sums, pairs, tests.max(axis=1)), 0.0)
         indices = enumerate(pairs.tolist())

@@ -66,7 +66,7 @@ class Marks:
     def positions(self, events: Events) -> Quantities:
         """The position and t of each event in turn, in the frame that the marks fix."""
         by_own, by_turn, by_shift = _position_rows(self._dimensions, len(events.arcs))
-        by_gauge = events.states[:, POSITION, VALUE].dot(by_turn) + by_shift
+        by_gauge = events.states[:, POSITION, VALUE] @ by_turn + by_shift
         by_marks = by_gauge.reshape(-1, EVENT.stop) @ self.by_event
         return Quantities.of(events, np.concatenate((by_own, by_marks)), self.events)
 

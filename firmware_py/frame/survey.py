@@ -226,7 +226,7 @@ class Survey(Stored):
     def _coordinates(self, events: Events, moved: Alignment) -> tuple[Floats, list[Reading]]:
         track = self.monitored.track
         positions, times = events.corrected(track.changes)
-        positions = published(track.model, positions.dot(moved.rotation.T)) * self.monitored.rules.c
+        positions = published(track.model, positions @ moved.rotation.T) * self.monitored.rules.c
         return positions, [t + moved.shift for t in times]
 
 

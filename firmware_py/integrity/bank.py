@@ -10,8 +10,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from firmware_py.arrays import Floats, highest
-from firmware_py.estimation.filter import MeasurementUpdate, in_blocks, subtract_product
+from firmware_py.arrays import Floats
+from firmware_py.estimation.filter import MeasurementUpdate, subtract_product
 from firmware_py.estimation.relinearisation import Relinearisation
 from firmware_py.estimation.residuals import Rows
 from firmware_py.estimation.rules import Rules
@@ -22,19 +22,19 @@ from firmware_py.integrity.matched import MatchedTests
 from firmware_py.integrity.measures import Measures
 from firmware_py.integrity.onsets import Grid
 from firmware_py.integrity.pairs import Pairs, lasting
+from firmware_py.integrity.responses import NO_STEP, Responses
 from firmware_py.integrity.threats import Threats
 from firmware_py.integrity.worst_case import FaultSlopes
 
 
 class Bank:
-    """`absorbed` is the step of the filter that each slot and size has caused."""
-
     def __init__(self, track: Track, rules: Rules, grid: Grid, slots: int) -> None:
         self._track, self._rules, self.grid = track, rules, grid
         self.threats = threats = Threats(track, rules, slots, grid.is_for_own_push)
         # A fit of ideal clocks hides all but 1e-9 of a fault, and a filter that forgets far less.
         precision = np.float32 if track.process_noise else np.float64
-        self.absorbed = np.zeros((track.model.size, slots, len(threats.followed)), precision)
+        shape = len(threats.followed), slots
+        self.responses = Responses(track.model.size, shape, threats.unshared, precision)
         families = {sizes: len(family) for sizes, family in threats.families.items()}
         self.tests = MatchedTests(families, slots)
         self._planned: deque[tuple[float, Floats]] = deque()
@@ -72,19 +72,14 @@ class Bank:
         new.shares[:kept] = relinearisation.columns(old.shares)
         if len(added := np.arange(kept, len(track.model.arcs))):
             new.shares[kept:] = new.shares_at(new.onsets, added)
-        absorbed = relinearisation.parameters(
-            self.absorbed.reshape(len(self.absorbed), -1), may_overwrite=True
-        )
-        absorbed = absorbed.reshape(len(absorbed), slots, -1)
-        if new.sizes == old.sizes:
-            bank.absorbed, bank.tests = absorbed, self.tests
-        else:
-            here, there = _matches(new.followed, old.followed)
-            for some in in_blocks(absorbed):
-                bank.absorbed[some][..., here] = absorbed[some][..., there]
-            bank.tests.copy_from(self.tests, *_matches(new.sizes, old.sizes))
+        bank.responses = moved = self.responses
+        moved.absorbed = relinearisation.parameters(moved.absorbed, may_overwrite=True)
+        if new.sizes != old.sizes or moved.is_wasteful:
+            kept_sizes = dict(zip(*_matches(new.followed, old.followed), strict=True))
+            moved.keep(kept_sizes, len(new.followed), new.unshared)
+        bank.tests.copy_from(self.tests, *_matches(new.sizes, old.sizes))
         # An old fault and the fit's answer to it both grow for ever, but their difference does not.
-        new.settle(np.flatnonzero(new.onsets < track.now - track.memory), bank.absorbed)
+        new.settle(np.flatnonzero(new.onsets < track.now - track.memory), bank.responses)
         return bank
 
     def rescale(self, ratios: Floats) -> None:
@@ -93,39 +88,48 @@ class Bank:
         Signatures are linear in the limits, and the filter does not depend on them, so it is exact.
         """
         by_size = self.threats.rescale(ratios)
-        self.absorbed *= by_size[: len(self.threats.followed)].astype(self.absorbed.dtype)
+        self.responses.rescale(by_size[: len(self.threats.followed)])
         self.tests.rescale(by_size)
 
     def expect(self, arrival: float) -> None:
         """Puts an onset just before a link that is yet to be taken in, in place of any near it."""
         onset, *later = self.grid.from_arrival(arrival)
         self._set_onsets(onset - self.grid.nearest)
-        if onset > max(self._track.now, highest(self.threats.onsets) + self.grid.nearest):
+        if onset > max(self._track.now, float(self.threats.onsets.max()) + self.grid.nearest):
             self._plan(np.array([onset, *later]))
             self._set_onsets(onset)
 
     def update(self, rows: Rows, jacobian: Jacobian, update: MeasurementUpdate) -> None:
         """Follows the filter, which has just taken in these links."""
         self._set_onsets(self._track.now, rewinds=True)
-        absorbed, precision = self.absorbed.reshape(len(self.absorbed), -1), self.absorbed.dtype
-        signatures = self._signatures(rows, jacobian, are_links=True)
-        shown = update.whitener.astype(precision, copy=False).dot(signatures.reshape(len(rows), -1))
-        subtract_product(absorbed, update.gain.astype(precision, copy=False), shown)
-        by_size = self.threats.by_size(shown.reshape(signatures.shape), np.float64)
-        self.tests.add(by_size, update.innovations)
+        self.responses.tell_apart(*self.threats.biases_in(rows))
+        absorbed, columns = self.responses.absorbed, self.responses.columns
+        signatures = jacobian.dot(absorbed)
+        self.threats.subtract_from(signatures, columns, rows, are_links=True)
+        shown = signatures.T @ update.whitener.T.astype(absorbed.dtype)
+        subtract_product(absorbed, update.gain.astype(absorbed.dtype), shown.T)
+        by_size = self.threats.by_size(shown.astype(float), columns)
+        self.tests.add(by_size.transpose(2, 0, 1), update.innovations)
 
     def signatures_in(self, rows: Rows) -> Floats:
         """By row, size and slot, for links that the filter has not taken in."""
-        signatures = self._signatures(rows, Jacobian(rows, self._track.model), are_links=True)
-        return self.threats.by_size(signatures, np.float64)
+        shared = self.responses.columns
+        # These links may tell apart onsets that no earlier link did.
+        signatures = Jacobian(rows, self._track.model).dot(self.responses.absorbed)
+        signatures = signatures.take([*shared.ravel(), NO_STEP], axis=1)
+        columns = np.arange(shared.size).reshape(shared.shape)
+        self.threats.subtract_from(signatures, columns, rows, are_links=True)
+        return self.threats.by_size(signatures.T.astype(float), columns).transpose(2, 0, 1)
 
     def fault_slopes(
         self, rows: Rows, jacobian: Jacobian, measures: Measures, deadline: float
     ) -> list[FaultSlopes]:
         """For each family: what its faults that began by `deadline` can be adding to the rows."""
         youngest = self._first_onset_from(deadline)
-        pairs, precision = self.pairs, self.absorbed.dtype
-        effects = self.threats.by_size(self._signatures(rows, jacobian, are_links=False), precision)
+        pairs, columns = self.pairs, self.responses.columns
+        effects = jacobian.dot(self.responses.absorbed)
+        self.threats.subtract_from(effects, columns, rows, are_links=False)
+        effects = self.threats.by_size(effects.T, columns).transpose(2, 0, 1)
         effects *= self.grid.margin
         by_pair = pairs.mixed(effects.reshape(-1, effects.shape[2]), youngest)
         due, fault_slopes = by_pair.shape[1], []
@@ -137,13 +141,6 @@ class Bank:
             coverage = coverage_of(self._rules, effect.shape[1])
             fault_slopes.append(FaultSlopes(solved, effect, measures, coverage, owed))
         return fault_slopes
-
-    def _signatures(self, rows: Rows, jacobian: Jacobian, are_links: bool) -> Floats:
-        """What each slot and size adds to the rows, after all that the filter has made of it."""
-        product = jacobian.dot(self.absorbed.reshape(len(self.absorbed), -1))
-        signatures = product.reshape(len(rows), *self.absorbed.shape[1:])
-        self.threats.subtract_from(signatures, rows, are_links)
-        return signatures
 
     def _first_onset_from(self, deadline: float) -> float:
         """Every fault that began by the deadline lies on or between the onsets up to this one."""
@@ -159,7 +156,7 @@ class Bank:
     def _set_onsets(self, until: float, rewinds: bool = False) -> None:
         """Each new one takes the slot of an older one, before any later link is taken in."""
         threats, onsets = self.threats, self.threats.onsets
-        if rewinds and highest(onsets) > until + 2 * self.grid.period:
+        if rewinds and float(onsets.max()) > until + 2 * self.grid.period:
             # Its own clock has leapt. No link has followed these onsets, so they can be moved.
             ahead = np.flatnonzero(onsets > until)
             onsets[ahead] = until
@@ -176,8 +173,8 @@ class Bank:
             if pinned is None:
                 pinned = [*_pinned(self._track, self._rules).tolist(), *self._while_out()]
             slot = self.grid.least_needed(onsets.tolist(), onset, pinned)
-            onsets[slot], threats.shares[..., slot], self.absorbed[:, slot] = onset, shares, 0.0
-            self._pairs = None
+            onsets[slot], threats.shares[..., slot], self._pairs = onset, shares, None
+            self.responses.clear(slot)
             self.tests.clear(slot)
 
     def _while_out(self) -> list[float]:

@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from firmware_py.arrays import Floats, ones
+from firmware_py.arrays import Floats
 from firmware_py.integrity.coverage import STRETCH
 from firmware_py.integrity.measures import SPACE, TIME
 
@@ -23,9 +23,8 @@ def longest(covariances: Floats) -> Floats:
     """
     size = len(covariances)
     parts, sums = _invariants(size - 1)
-    parts = parts.dot(covariances.reshape(size * size, -1))
-    lengths = np.sqrt(sums.dot(np.square(parts[1:])))
-    scatter, between = lengths[0], lengths[1]
+    parts = parts @ covariances.reshape(size * size, -1)
+    scatter, between = np.sqrt(sums @ np.square(parts[1:]))
     if size > 3:
         scatter *= _largest_root(parts[1:7] / (scatter + _TINY))
     sigmas: Floats = np.sqrt(parts[0] + scatter + between)
@@ -37,11 +36,10 @@ def stretched(covariances: Floats) -> Floats:
 
     Any line may be the one that goes unstretched, and a long one is best.
     """
-    size, _, count = covariances.shape
     widest = covariances.diagonal().argmax(axis=1)
-    guess = covariances.reshape(size, -1).take(widest * count + np.arange(count), 1)
-    along = ones(size).dot((covariances * guess[:, None]).reshape(size, -1)).reshape(size, -1)
-    share = (1 - STRETCH**-2) / (ones(size).dot(guess * along) + _TINY)
+    guess = covariances[:, widest, np.arange(len(widest))]
+    along = (covariances * guess).sum(axis=1)
+    share = (1 - STRETCH**-2) / ((guess * along).sum(axis=0) + _TINY)
     narrower: Floats = covariances - (share * along) * along[:, None]
     return narrower
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_py.arrays import Floats, Indices, summed
+from firmware_py.arrays import Floats, Indices
 from firmware_py.integrity.pairs import Pairs
 
 # λ: a size's limit counts as a measurement of it, with σ = limit / 2.
@@ -20,8 +20,6 @@ LIMIT_INFORMATION = 4.0
 _ROUND_OFF = 1e-13
 # With no limits, λ is this share of the information, so that the root keeps its digits.
 _RIDGE, _TINY = 1e-6, 1e-300
-# So much of the signatures is multiplied at once, and stays in the processor's cache meanwhile.
-_CACHED_BYTES = 2**17
 _DIAGONAL = 0, 2, 5, 9, 14  # In a lower triangle, row by row.
 
 
@@ -85,12 +83,13 @@ class MatchedTests:
 
     def add(self, shown: Floats, innovations: Floats) -> None:
         """`shown` holds the signatures in some innovations, by row, size and slot."""
-        stride = max(_CACHED_BYTES // shown[:, 0].nbytes, 1)
-        for first in range(0, len(self.products), stride):
-            some = slice(first, first + stride)
-            rows, columns = shown.take(self._rows[some], 1), shown.take(self._columns[some], 1)
-            self.products[some] += rows.transpose(1, 2, 0) @ columns.swapaxes(0, 1)
-        self.scores += innovations.dot(shown.reshape(len(shown), -1)).reshape(self.scores.shape)
+        by_size = shown.transpose(1, 2, 0)
+        for threats, sizes, entries in self.families:
+            own = by_size[sizes].reshape(-1, threats, *by_size.shape[1:])
+            products = self.products[entries].reshape(-1, threats, *self.products.shape[1:])
+            for size, last in enumerate(_DIAGONAL[: len(own)]):
+                products[last - size : last + 1] += own[size] @ own[: size + 1].swapaxes(2, 3)
+        self.scores += (by_size.reshape(-1, len(shown)) @ innovations).reshape(self.scores.shape)
         self._solved = None
 
     def copy_from(self, other: "MatchedTests", here: Sequence[int], there: Sequence[int]) -> None:
@@ -117,13 +116,13 @@ class MatchedTests:
         """For each family, by threat and pair."""
         solved = self.solved(pairs)
         whitened = [each.whitened for each in solved]
-        if np.count_nonzero(self.forgiven):
+        if self.forgiven.any():
             left = pairs.mixed(self.scores - self.forgiven)
             whitened = [
                 forward(each.root, left[family.sizes].reshape(each.score.shape))
                 for family, each in zip(self.families, solved, strict=True)
             ]
-        return [summed(np.square(each)) for each in whitened]
+        return [np.square(each).sum(axis=0) for each in whitened]
 
     def unlimited(self, pairs: Pairs, more: tuple[Floats, Floats] | None = None) -> list[Solved]:
         """As `solved`, with no limit on any size. `more` is added to a copy of the sums."""
@@ -158,32 +157,28 @@ class MatchedTests:
     def _information(self, pairs: Pairs) -> Floats:
         """Each entry has two terms of a slot with itself, and two of one slot with the other."""
         products = self.products.reshape(len(self.products), -1)
-        information: Floats = products.take(pairs.crossings[0], 1, mode="clip")
-        information += products.take(pairs.crossings[1], 1, mode="clip")
+        information: Floats = products.take(pairs.crossings[0], axis=1)
+        information += products.take(pairs.crossings[1], axis=1)
         information *= pairs.cross
-        information += pairs.mixed_squares(self.products.diagonal(0, 1, 2) * self._raised)
+        information += pairs.mixed_squares(self.products.diagonal(axis1=1, axis2=2) * self._raised)
         return information
 
 
 def root_of(triangle: Floats, weight: Floats | float) -> Floats:
     """The Cholesky root of each matrix plus λI. The first axis runs through its lower triangle."""
-    root, first = np.empty(triangle.shape), 0
-    for last in _DIAGONAL[: _DIAGONAL.index(len(triangle) - 1) + 1]:
-        rest = triangle[last]
-        if last > first:
-            rest = rest - summed(np.square(forward(root, triangle[first:last], root[first:last])))
-        pivot = np.add(rest, weight, root[last])
-        np.sqrt(np.maximum(pivot, weight, out=pivot), pivot)
-        first = last + 1
+    root = np.empty(triangle.shape)
+    for size, last in enumerate(_DIAGONAL[: _DIAGONAL.index(len(triangle) - 1) + 1]):
+        root[last - size : last] = row = forward(root, triangle[last - size : last])
+        pivot = triangle[last] - np.einsum("s...,s...->...", row, row) if size else triangle[last]
+        root[last] = np.sqrt(np.maximum(pivot, 0.0) + weight)
     return root
 
 
-def forward(root: Floats, vector: Floats, out: Floats | None = None) -> Floats:
+def forward(root: Floats, vector: Floats) -> Floats:
     """Solves with a lower triangle. Each entry is an array, so that all hypotheses go at once."""
-    solution = np.empty(vector.shape, vector.dtype) if out is None else out
-    for size in range(len(vector)):
-        last, value = _DIAGONAL[size], vector[size]
+    solution = vector.copy()
+    for size, last in enumerate(_DIAGONAL[: len(vector)]):
         for known in range(size):
-            value = value - root[last - size + known] * solution[known]
-        np.divide(value, root[last], solution[size])
+            solution[size] -= root[last - size + known] * solution[known]
+        solution[size] /= root[last]
     return solution

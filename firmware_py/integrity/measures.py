@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_py.arrays import Floats, ones, summed
+from firmware_py.arrays import Floats
 
 SPACE, TIME = slice(0, -1), -1  # Among the rows of one measure.
 
@@ -38,32 +38,19 @@ class Measures:
             if time is not None:
                 own[TIME] = rows[time]
 
-    def of_rows(self, rows: Floats) -> Floats:
-        """Each measure of some errors, which are by row and hypothesis."""
-        return self._added(rows, are_squares=False)
-
     def of_squares(self, squares: Floats) -> Floats:
-        """The same, from the errors' squares."""
-        return self._added(squares, are_squares=True)
-
-    def _added(self, rows: Floats, are_squares: bool) -> Floats:
-        positions: dict[int, Floats] = {}
-        lengths = []
-        for space, time, weight, _ in self.each:
-            parts = [] if time is None else [(np.sqrt if are_squares else np.abs)(rows[time])]
+        """Each measure of some errors, from their squares, which are by row and hypothesis."""
+        lengths = np.zeros((len(self.each), squares.shape[1]), squares.dtype)
+        for length, (space, time, weight, _) in zip(lengths, self.each, strict=True):
             if space is not None:
-                if space not in positions:
-                    position = rows[space : space + self._dimensions]
-                    positions[space] = np.sqrt(
-                        summed(position if are_squares else np.square(position))
-                    )
-                parts.append(positions[space] if weight == 1 else weight * positions[space])
-            lengths.append(parts[0] + parts[1] if parts[1:] else parts[0])
-        return np.array(lengths) if lengths[1:] else lengths[0][None]
+                length += weight * np.sqrt(squares[space : space + self._dimensions].sum(axis=0))
+            if time is not None:
+                length += np.sqrt(squares[time])
+        return lengths
 
     def covariances(self, of_rows: Floats) -> Floats:
         """That of each one's own rows, along the last axis."""
-        return np.array([own.dot(of_rows).dot(own.T) for own in self.own_rows]).transpose(1, 2, 0)
+        return np.array([own @ of_rows @ own.T for own in self.own_rows]).transpose(1, 2, 0)
 
 
 @cache
@@ -83,6 +70,5 @@ def moves_of(frames: int, dimensions: int) -> Measures:
 
 def length_of(errors: Floats) -> Floats:
     """The first axis has a measure's rows."""
-    squares = np.square(errors[SPACE])
-    length: Floats = np.sqrt(ones(len(squares)).dot(squares)) + np.abs(errors[TIME])
+    length: Floats = np.linalg.norm(errors[SPACE], axis=0) + np.abs(errors[TIME])
     return length

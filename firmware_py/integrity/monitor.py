@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from firmware_py.arrays import highest
 from firmware_py.estimation.filter import MeasurementUpdate
 from firmware_py.estimation.links import RECEIVED
 from firmware_py.estimation.relinearisation import Relinearisation
@@ -53,6 +52,10 @@ class _Family(NamedTuple):
     own: list[int]
     aimed_at: dict[frozenset[int], list[int]]
 
+    @property
+    def is_tide(self) -> bool:
+        return self.threats[0] == TIDE
+
 
 class Monitor:
     """Its first bank follows every threat, and raises the alarms.
@@ -66,7 +69,7 @@ class Monitor:
         hypotheses = len(self._threats.every) * math.comb(len(self._threats.onsets) + 1, 2)
         self._alarms = [alarm_level(rules, hypotheses, sizes) for sizes in self._threats.families]
         self._families = _families(banks, rules.config.id)
-        track.responses = [bank.absorbed for bank in banks]
+        track.responses = [bank.responses for bank in banks]
 
     @classmethod
     def starting(cls, track: Track, rules: Rules) -> "Monitor":
@@ -108,7 +111,7 @@ class Monitor:
     def test_ratio(self) -> float:
         """The largest test statistic, as a share of the level that raises an alarm."""
         families = zip(self._tests.statistics(self.banks[0].pairs), self._alarms, strict=True)
-        shares = [highest(statistics) / level for statistics, level in families]
+        shares = [float(statistics.max()) / level for statistics, level in families]
         return math.nan if math.isnan(sum(shares)) else max(shares)
 
     def forgive(self) -> None:
@@ -132,8 +135,8 @@ class Monitor:
         ]
         families, largest = list(zip(self._families, fault_slopes, strict=True)), []
         # A tide is too rare to come together with another fault.
-        tides = [each for each in families if each[0].threats == [TIDE]]
-        others = [each for each in families if each[0].threats != [TIDE]]
+        tides = [each for each in families if each[0].is_tide]
+        others = [each for each in families if not each[0].is_tide]
         for measure, noise in enumerate(noises):
             if_sound = measures.each[measure].if_sound
             for family, slopes in families:

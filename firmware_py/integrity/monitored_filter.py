@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +42,7 @@ class _Parts(NamedTuple):
     noises: list[NoiseCovariance]
     largest: list[Largest]
     shifts: list[float]
-    jacobian: Jacobian
+    spread: Floats
 
 
 class MonitoredFilter:
@@ -75,6 +76,7 @@ class MonitoredFilter:
         assert isinstance(self.track, StochasticTrack)
         now = self.track.now
         track, relinearisation = self.track.relinearised(now, now - self.rules.datum_life, added)
+        self.track = track  # If the monitor fails, a new start is made from this.
         return MonitoredFilter(track, self.monitor.relinearised(track, relinearisation), self.rules)
 
     @property
@@ -107,7 +109,9 @@ class MonitoredFilter:
         """
         parts, model, unit = self._parts(of, measures, now), self.model, self._error_unit
         noise, arcs = parts.noises[0], of.rows.arcs[:, 0].tolist()
-        radios = noise.largest * self._radios_share(noise, parts.jacobian, measures, set(arcs))
+        radios = noise.largest * self._radios_share(
+            noise, measures.own_rows[0] @ parts.spread, set(arcs)
+        )
         others = {
             "noise": noise.largest - radios + self.track.curvature() / unit,
             "radios": radios,
@@ -121,7 +125,8 @@ class MonitoredFilter:
         track, unit = self.track, self._error_unit
         rows = Rows(of.rows.value, of.rows.arcs, of.rows.times, of.rows.gradient / unit)
         jacobian = Jacobian(rows, track.model)
-        covariance = track.filter.covariance(jacobian)
+        spread = jacobian.dot(track.filter.root)
+        covariance = spread @ spread.T
         if track.process_noise:
             position, clock = track.process_noise.strayed(rows.arcs[:, 0], rows.times[:, 0])
             by_position, by_clock = (
@@ -133,21 +138,18 @@ class MonitoredFilter:
         noises = self._noise_covariances(measures.covariances(covariance))
         largest = self.monitor.largest_errors(rows, jacobian, measures, noises, now)
         shifts = [0.0] * len(largest)
-        if shift := hidden_shift(self.rules, track.model):
+        if shift := self._hidden_shift:
             by_shift = shift / unit * of.by_event[..., POSITION].sum(axis=0)
             shifts = longest(measures.covariances(by_shift @ by_shift.T)).tolist()
         sums = (each.error + shift for each, shift in zip(largest, shifts, strict=True))
         # NaN could be lost in a comparison.
         bounds = [unit * each if each < math.inf else math.inf for each in sums]
-        return _Parts(bounds, noises, largest, shifts, jacobian)
+        return _Parts(bounds, noises, largest, shifts, spread)
 
-    def _radios_share(
-        self, noise: NoiseCovariance, jacobian: Jacobian, measures: Measures, arcs: set[int]
-    ) -> float:
+    def _radios_share(self, noise: NoiseCovariance, spread: Floats, arcs: set[int]) -> float:
         """How much of the first measure's σ would go, if the radios of these arcs were known."""
         if not (noise.sigma and len(roots := radio_roots(self.track, arcs))):
             return 0.0
-        spread = measures.own_rows[0].dot(jacobian.dot(self.track.filter.root))
         left = noise.covariance - explained_by(roots, spread)[..., None]
         return min(max(1 - longest(left).item() / noise.sigma, 0.0), 1.0)
 
@@ -160,6 +162,10 @@ class MonitoredFilter:
                 NoiseCovariance(covariances[..., index, None], sigma, tight, plain * sigma)
             )
         return noises
+
+    @cached_property
+    def _hidden_shift(self) -> float:
+        return hidden_shift(self.rules, self.model)
 
     @property
     def _error_unit(self) -> float:

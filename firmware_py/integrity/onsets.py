@@ -20,7 +20,7 @@ _NEAREST_PERIODS = 0.1
 # and leads the arrival by this many, which is far less than a light time.
 _LEAD_PERIODS = 1e-6
 _NEWEST = 5
-_PLANNED_AHEAD = 48
+_PLANNED_AHEAD = 16
 _PINNED = 1e6  # Wider than any gap.
 
 

@@ -1,6 +1,5 @@
 """The hypotheses of a grid: a fault that starts at one onset, and ends at a later one or never."""
 
-import bisect
 import math
 from functools import lru_cache
 from typing import NamedTuple
@@ -33,7 +32,7 @@ class Pairs:
     def __init__(self, onsets: Floats, blends: int = 0) -> None:
         self._ranked = ranked = _ranked(len(onsets), blends)
         self._onsets, self._order, self._blends = onsets, onsets.argsort(kind="stable"), blends
-        ends = self._order.take(ranked.ends)
+        ends = self._order[ranked.ends]
         self.crossings = ends * len(onsets) + ends[::-1]
         self.cross = ranked.cross
 
@@ -42,12 +41,10 @@ class Pairs:
 
         The oldest always counts.
         """
-        weights = self._ranked.single if by_slot.dtype.char == "f" else self._ranked.weights
-        if until == math.inf:
-            return _times(by_slot, self._order, weights)
-        slots = max(bisect.bisect(sorted(self._onsets.tolist()), until), 1)
+        weights = self._ranked.single if by_slot.dtype == np.float32 else self._ranked.weights
+        slots = max(int((self._onsets <= until).sum()), 1)
         count = slots * (slots + 1) // 2 + self._blends * (slots - 1)
-        return by_slot.take(self._order[:slots], 1) @ weights[:slots, :count]
+        return by_slot[:, self._order[:slots]] @ weights[:slots, :count]
 
     @property
     def starts(self) -> Floats:
@@ -56,21 +53,16 @@ class Pairs:
         return starts
 
     def start_of(self, hypothesis: int) -> float:
-        return self._onsets.item(self._order.item(self._ranked.ends.item(0, hypothesis)))
+        return float(self._onsets[self._order[self._ranked.ends[0, hypothesis]]])
 
     def mixed_squares(self, by_slot: Floats) -> Floats:
         """The same, for what goes as the square of a signature."""
-        return _times(by_slot, self._order, self._ranked.squares)
+        return by_slot[:, self._order] @ self._ranked.squares
 
 
 def lasting(slots: int, blends: int) -> Mask:
     """Which hypotheses never end."""
     return _ranked(slots, blends).lasts
-
-
-def _times(by_slot: Floats, order: Indices, weights: NDArray[np.floating]) -> Floats:
-    by_pair: Floats = by_slot.take(order, 1).dot(weights)
-    return by_pair
 
 
 @lru_cache(maxsize=8)

@@ -71,9 +71,9 @@ def radio_roots(track: Track, arcs: Iterable[int]) -> Floats:
 
 def explained_by(roots: Floats, spread: Floats) -> Floats:
     """How much of the covariance spread·spreadᵀ would go, if those parameters were known."""
-    known = roots.dot(roots.T)
+    known = roots @ roots.T
     scales = 1 / np.sqrt(known.diagonal() + _TINY)
     correlations = known * scales * scales[:, None] + _RIDGE * np.eye(len(known))
-    between = roots.dot(spread.T) * scales[:, None]
-    explained: Floats = between.T.dot(np.linalg.solve(correlations, between))
+    between = roots @ spread.T * scales[:, None]
+    explained: Floats = between.T @ np.linalg.solve(correlations, between)
     return explained

@@ -13,17 +13,17 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike
 
-from firmware_py.arrays import Floats, Indices
+from firmware_py.arrays import Floats, Indices, Mask
 from firmware_py.estimation.links import RECEIVED, SENT
 from firmware_py.estimation.model import Model
 from firmware_py.estimation.parameters import from_epoch
-from firmware_py.estimation.residuals import Rows, row_starts
+from firmware_py.estimation.residuals import Rows
 from firmware_py.estimation.rules import Rules
 from firmware_py.estimation.sparse import by_own_arc
 from firmware_py.estimation.track import Track
 from firmware_py.integrity.assumptions import Limits, limits_of
+from firmware_py.integrity.responses import Responses
 from firmware_py.physics.layout import BY_CLOCK_RATE, BY_CLOCK_STEP, BY_DELAY
 from firmware_py.physics.spacetime.metric import MASS_POWER
 from firmware_py.physics.world import World
@@ -74,7 +74,7 @@ class Threats:
 
     `families` groups the threats by their number of sizes. `every` lists the threats in that order,
     and `sizes` their sizes, in the order of `matched.Family`. A two-way bias is the sum of two
-    others, so `followed` leaves it out.
+    others, so `followed` leaves it out. All of those but the first `unshared` are biases.
     """
 
     def __init__(self, track: Track, rules: Rules, slots: int, only_own_push: bool) -> None:
@@ -82,7 +82,6 @@ class Threats:
         limits, world, own = limits_of(rules, model), model.world, rules.config.id
         satellites = [own] if only_own_push else sorted(model.last_arcs)
         self._is_threatened = np.array([arc.satellite in satellites for arc in model.arcs])
-        self._threatens_all = bool(self._is_threatened.all())
         on_arcs = _pushes(world, limits)
         radios = [] if only_own_push else _declared_faults(world, rules.config.guesses)
         if not only_own_push:
@@ -120,13 +119,13 @@ class Threats:
             for threat in family
         ]
         self.followed = [size for size in self.sizes if size[0].kind != "two-way bias"]
+        self.unshared = sum(threat.kind != "bias" for threat, _ in self.followed)
         index = {size: number for number, size in enumerate(self.sizes)}
         # An arc that nothing threatens has no shares, so it may stand for any sizes. A declared
         # fault that is not followed for an arc is -1.
         owners = [own if only_own_push else arc.satellite for arc in model.arcs]
         self._driven = np.array([[index.get(d.of(each), -1) for d in on_arcs] for each in owners])
         self._driven_in_links = self._driven_by_ends(index)
-        self._follows_all = not rules.is_large(len(satellites)) and self._driven.min() >= 0
         self.shares = np.zeros((len(model.arcs), model.world.width, len(self._drivers), slots))
         """By arc, column of a state, size that acts on the arc, and slot: its signature."""
         self.onsets = np.zeros(slots)
@@ -173,54 +172,61 @@ class Threats:
         shares[linked] = changes.transpose(0, 2, 3, 1)
         return shares
 
-    def subtract_from(self, signatures: Floats, rows: Rows, are_links: bool) -> None:
-        """Takes each followed size's own effect on the rows from an array by row, slot and size."""
-        count, slots, sizes = signatures.shape
-        starts, arcs = row_starts(count * slots, sizes).reshape(count, 1, slots), rows.arcs
-        if are_links and not self._threatens_all:  # Few of them touch what is threatened.
-            touching = np.flatnonzero(self._is_threatened.take(arcs).any(axis=0))
-            rows, starts, arcs = rows[touching], starts[touching], arcs[:, touching]
-            if not len(touching):
-                return
-        by_event = by_own_arc(rows, self.shares).reshape(len(arcs), len(rows), -1, slots)
-        ages = (rows.times.reshape(-1, 1) - self.onsets).reshape(*arcs.shape, 1, slots)
-        if len(self._ramps):
-            by_event[:, :, self._ramps] *= np.minimum(ages / self._rules.lookback, 1.0)
-        begun = ages > 0
+    def biases_in(self, links: Rows) -> tuple[Indices, Mask]:
+        """The size of each link's bias, if that is followed, and by slot whether it had begun."""
+        sizes = self._driven_in_links[RECEIVED, links.arcs[SENT], links.arcs[RECEIVED], -1]
+        is_biased = sizes >= self.unshared
+        return sizes[is_biased], links.times[RECEIVED, is_biased, None] > self.onsets
+
+    def subtract_from(
+        self, signatures: Floats, columns: Indices, rows: Rows, are_links: bool
+    ) -> None:
+        """Takes each followed size's own effect from an array by row and column.
+
+        `columns` is by size and slot. Slots that share one must have the same effect on the rows.
+        """
+        which = np.arange(len(rows))
         if are_links:
-            driven = self._driven_in_links.take(arcs[SENT] * len(self.shares) + arcs[RECEIVED], 1)
-            # If all links are followed, -1 is only for a sender's delay, which has no effect.
-            by_event *= begun if self._follows_all else begun & (driven >= 0)
+            which = np.flatnonzero(self._is_threatened[rows.arcs].any(axis=0))
+            if not len(rows := rows[which]):
+                return
+            driven = self._driven_in_links[:, rows.arcs[SENT], rows.arcs[RECEIVED]]
         else:
-            driven = self._driven.take(arcs, 0)[..., None]
-            by_event = by_event[:, :, : driven.shape[2]] * (begun & (driven >= 0))
-        flat, effects = signatures.reshape(-1), by_event.astype(signatures.dtype, copy=False)
-        np.subtract.at(flat, (driven + starts).ravel(), effects.ravel())
+            driven = self._driven[rows.arcs]
+        shares = self.shares[:, :, : driven.shape[2]]
+        effects = by_own_arc(rows.arcs, rows.gradient, shares.reshape(*shares.shape[:2], -1))
+        effects = effects.reshape(len(driven), len(rows), *shares.shape[2:])
+        ages = rows.times[..., None, None] - self.onsets
+        if len(self._ramps):
+            effects[:, :, self._ramps] *= np.minimum(ages / self._rules.lookback, 1.0)
+        acts = (ages > 0) & (driven[..., None] >= 0)
+        width, flat = signatures.shape[1], signatures.reshape(-1)
+        places = np.where(acts, columns[driven], width - 1) + width * which[:, None, None]
+        for place, effect in zip(places, (effects * acts).astype(flat.dtype), strict=True):
+            flat[place] -= effect
 
-    def by_size(self, signatures: Floats, precision: DTypeLike) -> Floats:
-        """The same signatures by row, size and slot, with those that are not followed."""
-        count, slots, followed = signatures.shape
-        every = np.empty((count, len(self.sizes), slots), precision)
-        every[:, :followed] = signatures.swapaxes(1, 2)
-        if pairs := len(self.sizes) - followed:
-            one_way = every[:, followed - 2 * pairs : followed]
-            every[:, followed:] = one_way[:, :pairs] + one_way[:, pairs:]
-        return every
+    def by_size(self, signatures: Floats, columns: Indices) -> Floats:
+        """From an array by column and row, one by size, slot and row, with the two-way biases."""
+        followed, pairs = len(self.followed), len(self.sizes) - len(self.followed)
+        every = signatures.take(columns, axis=0)
+        one_way = every[followed - 2 * pairs :]
+        return np.concatenate([every, one_way[:pairs] + one_way[pairs:]])
 
-    def settle(self, slots: Indices, absorbed: Floats) -> None:
-        """Takes all that the parameters can express out of these slots' shares, and of `absorbed`.
+    def settle(self, slots: Indices, responses: Responses) -> None:
+        """Takes all that the parameters can express out of these slots' shares and responses.
 
-        That is by parameter, slot and size. The onsets must precede any event still to be asked of.
+        The onsets must precede any event that is still to be asked of.
         """
         model, shares = self._track.model, self.shares[:, :, : self._driven.shape[1]]
-        steps = np.einsum("apc,acds->apsd", model.to_block, shares[..., slots])
-        steps[..., self._ramps] = 0.0  # Their shares are not all that they are.
-        shares[..., slots] -= np.einsum("acp,apsd->acds", model.basis[..., : model.block], steps)
-        for own, sizes, step in zip(model.by_arc(absorbed), self._driven, steps, strict=True):
-            own[:, slots[:, None], sizes[sizes >= 0]] -= step[..., sizes >= 0]
+        steps = np.einsum("apc,acds->apds", model.to_block, shares[..., slots])
+        steps[:, :, self._ramps] = 0.0  # Their shares are not all that they are.
+        shares[..., slots] -= np.einsum("acp,apds->acds", model.basis[..., : model.block], steps)
+        blocks, columns = model.by_arc(responses.absorbed), responses.columns[:, slots]
+        for own, sizes, step in zip(blocks, self._driven, steps, strict=True):
+            own[:, columns[sizes[sizes >= 0]]] -= step[:, sizes >= 0]
 
     def _driven_by_ends(self, index: dict[tuple[Threat, int], int]) -> Indices:
-        """By a link's end, and by its pair of arcs: the size of each share, or -1."""
+        """By a link's end, and by its two arcs: the size of each share, or -1."""
         arcs, count = self._track.model.arcs, self._driven.shape[1]
         driven = np.full((2, len(arcs), len(arcs), len(self._drivers)), -1)
         driven[SENT, ..., :count] = self._driven[:, None]
@@ -230,7 +236,7 @@ class Threats:
             if threat.kind == "bias":
                 senders, receivers = (satellites == each for each in threat.satellites)
                 driven[RECEIVED, senders[:, None] & receivers, count] = size
-        return driven.reshape(2, -1, len(self._drivers), 1)
+        return driven
 
 
 def _pushes(world: World, limits: Limits) -> list[_Driver]:

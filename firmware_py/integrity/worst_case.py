@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from firmware_py.arrays import Floats, Indices, highest, lowest, ones, summed
+from firmware_py.arrays import Floats, Indices
 from firmware_py.integrity.coverage import STRETCH, Coverage
 from firmware_py.integrity.ellipsoids import longest, stretched
 from firmware_py.integrity.matched import LIMIT_INFORMATION, Solved, forward, root_of
@@ -69,7 +69,7 @@ class FaultSlopes:
 
     def screened(self, measure: int) -> float:
         """NaN could be lost in a comparison, so it counts as infinite."""
-        largest = highest(self._errors[measure])
+        largest = float(self._errors[measure].max())
         return largest if largest < math.inf else math.inf
 
     def tightened(self, measure: int, noise: NoiseCovariance | None, above: float) -> Worst:
@@ -78,16 +78,16 @@ class FaultSlopes:
         Of very many, only the largest are looked at again.
         """
         errors, added = self._errors[measure], noise.largest if noise else 0.0
-        chosen = (errors >= min(above - added, highest(errors))).nonzero()[0]
+        chosen = np.flatnonzero(errors >= min(above - added, float(errors.max())))
         if is_crowded := len(chosen) > _MOST_TIGHTENED:
-            ranked = errors.take(chosen).argpartition(-_MOST_TIGHTENED - 1)
-            chosen = chosen.take(ranked[-_MOST_TIGHTENED - 1 :])
+            ranked = errors[chosen].argpartition(-_MOST_TIGHTENED - 1)
+            chosen = chosen[ranked[-_MOST_TIGHTENED - 1 :]]
         limits = self._in_full(measure, chosen, noise)
         if is_crowded:
             limits[0] = math.inf  # Its screened limit stands for all that are left out.
-        np.fmin(np.add(errors.take(chosen), added, dtype=float), limits, limits)
+        limits = np.fmin(errors[chosen].astype(float) + added, limits)
         worst = limits.argmax()
-        return Worst(limits.item(worst), *divmod(chosen.item(worst), self._effect.shape[3]))
+        return Worst(float(limits[worst]), *divmod(int(chosen[worst]), self._effect.shape[3]))
 
     def _screen(self, owed: Floats | None) -> Floats:
         """|E·f̂| + √(K² + λ)·slope at the tests' own λ, by measure and hypothesis."""
@@ -95,25 +95,21 @@ class FaultSlopes:
         rows, sizes, _, pairs = effect.shape
         radius = math.sqrt(self._coverage.plain**2 + LIMIT_INFORMATION)
         if sizes == 1:  # Both terms are then in proportion to |E|.
-            factors = np.abs(solved.whitened)
-            factors += radius
-            factors /= solved.root
+            factors = (np.abs(solved.whitened) + radius) / solved.root
             if owed is not None:
                 factors *= owed
-            errors = measures.of_rows(effect.reshape(rows, -1))
-            errors *= _first(factors, pairs, effect.dtype)
-            return errors
+            lengths = measures.of_squares(np.square(effect.reshape(rows, -1)))
+            return lengths * _first(factors, pairs, effect.dtype)
         root = _first(solved.root, pairs, effect.dtype)
         whitened = _first(solved.whitened, pairs, effect.dtype)
         slopes = forward(root, effect.reshape(rows, sizes, -1).swapaxes(0, 1))
-        errors = measures.of_rows(summed(slopes * whitened[:, None]))
-        errors += radius * measures.of_squares(summed(np.square(slopes, slopes)))
-        return errors
+        seen = measures.of_squares(np.square(np.einsum("srh,sh->rh", slopes, whitened)))
+        return seen + radius * measures.of_squares(np.einsum("srh,srh->rh", slopes, slopes))
 
     def _in_full(self, measure: int, chosen: Indices, noise: NoiseCovariance | None) -> Floats:
         """With a better λ for each, and with the fault's and the noise's σ in quadrature."""
         solved, (rows, sizes, _, pairs) = self._solved, self._effect.shape
-        picked = self._effect.reshape(rows, sizes, -1).take(chosen, 2).swapaxes(0, 1)
+        picked = self._effect.reshape(rows, sizes, -1).take(chosen, axis=2).swapaxes(0, 1)
         # The score goes with the rows of E, so that one product gives both E·M⁻¹·Eᵀ and E·f̂.
         terms = self._measures.with_spare_row[measure] @ picked
         among_all = chosen + chosen // pairs * (solved.score.shape[2] - pairs)
@@ -123,10 +119,10 @@ class FaultSlopes:
         known = whole / (sizes * _sum_of_squares(slopes[:, :-1]) + _TINY)
         radius = noise.radius if noise else self._coverage.stretched
         weight: Floats | float = LIMIT_INFORMATION
-        if not lowest(known) > _PLAINLY_SHOWN:
+        if not known.min() > _PLAINLY_SHOWN:
             weight = _best_weight(known, whole / sizes, noise.sigma if noise else 0.0, radius)
             slopes = forward(root_of(_picked(solved.information, among_all), weight), terms)
-        products = summed(slopes[:, :, None] * slopes[:, None, :-1])
+        products = np.einsum("sih,sjh->ijh", slopes, slopes[:, :-1])
         covariances, likeliest = products[:-1], products[-1]
         if noise:
             covariances += noise.covariance
@@ -141,13 +137,12 @@ def _first(by_pair: Floats, count: int, precision: DTypeLike) -> Floats:
 
 
 def _picked(by_threat: Floats, hypotheses: Indices) -> Floats:
-    return by_threat.reshape(len(by_threat), -1).take(hypotheses, 1)
+    return by_threat.reshape(len(by_threat), -1).take(hypotheses, axis=1)
 
 
 def _sum_of_squares(terms: Floats) -> Floats:
     """Over all axes but the last."""
-    squares = np.square(terms).reshape(-1, terms.shape[-1])
-    total: Floats = ones(len(squares)).dot(squares)
+    total: Floats = np.einsum("srh,srh->h", terms, terms)
     return total
 
 
@@ -160,5 +155,5 @@ def _best_weight(known: Floats, whole: Floats, sigma: float, radius: float) -> F
     share = 1 / (shown + _WEIGHTS)
     unseen = np.sqrt((radius**2 + _WEIGHTS) * (whole * share + sigma**2))
     seen = _MEAN_OF_SIGMA * np.sqrt(whole * shown) * share
-    weights: Floats = _WEIGHTS.take((unseen + seen).argmin(axis=0))
+    weights: Floats = _WEIGHTS[(unseen + seen).argmin(axis=0), 0]
     return weights

@@ -167,9 +167,12 @@ class Onboard(Stored):
         """After a restart: a datum that it sent, so that it never gives that name to another."""
         self._frame.recall(datum)
 
-    def snapshot(self) -> dict[str, Any]:
-        """All that a restart needs, in plain types."""
-        return snapshot.save(self, self._navigator, self._frame, self._bulletin)
+    def snapshot(self, *, is_borrowed: bool = False) -> dict[str, Any]:
+        """All that a restart needs, in plain types.
+
+        One that `is_borrowed` takes little memory, but must be stored before any other call.
+        """
+        return snapshot.save(self, self._navigator, self._frame, self._bulletin, is_borrowed)
 
     @classmethod
     def restore(cls, config: Config, saved: dict[str, Any]) -> "Onboard":

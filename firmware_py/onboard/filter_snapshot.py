@@ -18,13 +18,17 @@ from firmware_py.integrity.monitor import Monitor
 from firmware_py.integrity.monitored_filter import MonitoredFilter
 
 
-def save_filter(monitored: MonitoredFilter) -> dict[str, Any]:
+def save_filter(monitored: MonitoredFilter, is_borrowed: bool) -> dict[str, Any]:
+    """If it `is_borrowed` it has views of the arrays, which are too large to be held twice."""
+    stored = _view if is_borrowed else lambda array: _view(array).tobytes()
     known, process_noise = monitored.track.filter, monitored.track.process_noise
     saved: dict[str, Any] = {
-        "root": _to_bytes(known.root),
+        "root": stored(known.root.T),
         "slots": [len(bank.threats.onsets) for bank in monitored.monitor.banks],
+        "columns": [bank.responses.columns.tolist() for bank in monitored.monitor.banks],
+        "widths": [bank.responses.absorbed.shape[1] for bank in monitored.monitor.banks],
         "limits": monitored.monitor.banks[0].threats.limits,
-        "arrays": dict(enumerate(map(_to_bytes, _arrays(monitored)))),
+        "arrays": dict(enumerate(map(stored, _arrays(monitored)))),
         "numbers": [known.chi2, known.count, monitored.track.weight],
     }
     if process_noise:
@@ -35,7 +39,7 @@ def save_filter(monitored: MonitoredFilter) -> dict[str, Any]:
 
 
 def load_filter(saved: dict[str, Any], model: Model, rules: Rules) -> MonitoredFilter:
-    known = Filter(_from_bytes(saved["root"], np.dtype(float)).reshape(model.size, -1).copy())
+    known = Filter(_from_bytes(saved["root"], np.dtype(float)).reshape(-1, model.size).copy().T)
     track = Track(model, known, np.zeros((2, len(model.arcs))))
     if model.world.has_real_clocks:
         links = {kind: LinkLevel(*level) for kind, *level in saved["links"]}
@@ -49,11 +53,14 @@ def load_filter(saved: dict[str, Any], model: Model, rules: Rules) -> MonitoredF
         raise ValueError("its monitor has too many onsets")
     banks = [Bank(track, rules, grid, slots) for grid, slots in grids]
     monitored = MonitoredFilter(track, Monitor(track, rules, banks), rules)
+    stored = list(saved["arrays"].values())
+    for bank, columns, width in zip(banks, saved["columns"], saved["widths"], strict=True):
+        bank.responses.lay_out(np.array(columns, dtype=np.intp), width)
     arrays = _arrays(monitored)
-    if [each.nbytes for each in arrays] != list(map(len, saved["arrays"].values())):
+    if [each.nbytes for each in arrays] != list(map(len, stored)):
         raise ValueError("its monitor is of another version, or follows other threats")
-    for array, stored in zip(arrays, saved["arrays"].values(), strict=True):
-        array[...] = _from_bytes(stored, array.dtype).reshape(array.shape)
+    for array, data in zip(arrays, stored, strict=True):
+        array[...] = _from_bytes(data, array.dtype).reshape(array.shape)
     # Earlier releases did not store them.
     _bring_to_present_limits(banks, saved.get("limits") or banks[0].threats.limits_of_shares())
     return monitored
@@ -78,17 +85,17 @@ def _arrays(monitored: MonitoredFilter) -> list[Floats]:
         *([track.process_noise.clock_times] if track.process_noise else []),
     ]
     for bank in monitored.monitor.banks:
-        arrays += [bank.absorbed, bank.threats.onsets, bank.threats.shares]
+        arrays += [bank.responses.absorbed, bank.threats.onsets, bank.threats.shares]
         arrays += [bank.tests.products, bank.tests.scores, bank.tests.forgiven]
     return arrays
 
 
-def _to_bytes(array: Floats) -> bytes:
-    return array.astype(array.dtype.newbyteorder("<"), copy=False).tobytes()
+def _view(array: Floats) -> memoryview:
+    return np.ascontiguousarray(array, array.dtype.newbyteorder("<")).data.cast("B")
 
 
 def _from_bytes(data: bytes, kind: np.dtype[Any]) -> Floats:
     array = np.frombuffer(data, kind.newbyteorder("<"))
-    if np.isnan(array).any():
+    if np.isnan(array.max(initial=0)):
         raise ValueError("its filter holds a number that is not one")
     return array

@@ -18,12 +18,12 @@ from firmware_py.physics.world import World
 from protocol.files.config import Config
 from protocol.wire.messages import Link
 
-SNAPSHOT_VERSION = 3
+SNAPSHOT_VERSION = 4
 
 _SECOND_PUSHES = ["push_radial", "push_along", "push_cross"]
 _SECOND_LIGHT = [f"light_{each}" for each in ("d", "y", "b", "b_cos", "b_sin", "d_cos2", "d_sin2")]
 # A version 2 filter has three arrays of its own, and six for each bank, of which shares are third.
-_SECOND_SHARES = 5, 11
+_SECOND_SHARES, _ARRAYS_OF_A_BANK = (5, 11), 6
 
 
 def migrated(saved: dict[str, Any], config: Config) -> dict[str, Any]:
@@ -32,7 +32,26 @@ def migrated(saved: dict[str, Any], config: Config) -> dict[str, Any]:
         raise ValueError(f"version {version} of the core's state needs a newer Groundless")
     if version < 2:
         saved = _from_first(saved, config.id)
-    return _from_second(saved, config) if version < 3 else saved
+    if version < 3:
+        saved = _from_second(saved, config)
+    if version < 4 and saved["filter"]:
+        saved = saved | {"filter": _filter_from_third(saved["filter"])}
+    return saved
+
+
+def _filter_from_third(stored: dict[str, Any]) -> dict[str, Any]:
+    """Its root is by rows. Each slot and size has responses of its own, and none is for no step."""
+    arrays, columns, widths = dict(stored["arrays"]), [], []
+    size = len(arrays[0]) // 8
+    root = np.frombuffer(stored["root"], "<f8").reshape(size, -1).T.tobytes()
+    first, precision = (3, "<f4") if "until" in stored else (2, "<f8")
+    for bank, slots in enumerate(stored["slots"]):
+        index = first + _ARRAYS_OF_A_BANK * bank
+        absorbed = np.frombuffer(arrays[index], precision).reshape(size, -1)
+        arrays[index] = np.pad(absorbed, [(0, 0), (0, 1)]).tobytes()
+        columns.append(np.arange(absorbed.shape[1]).reshape(slots, -1).T.tolist())
+        widths.append(absorbed.shape[1] + 1)
+    return stored | {"root": root, "arrays": arrays, "columns": columns, "widths": widths}
 
 
 def _from_second(saved: dict[str, Any], config: Config) -> dict[str, Any]:

@@ -24,7 +24,9 @@ from firmware_py.stored import Form, Forms, Stored
 from protocol.files.config import Config
 
 
-def save(core: Stored, navigator: Navigator, frame: Frame, bulletin: Bulletin) -> dict[str, Any]:
+def save(
+    core: Stored, navigator: Navigator, frame: Frame, bulletin: Bulletin, is_borrowed: bool
+) -> dict[str, Any]:
     forms, monitored, world = _forms(navigator), navigator.monitored, navigator.almanac.world
     config = navigator.rules.config
     return {
@@ -38,7 +40,7 @@ def save(core: Stored, navigator: Navigator, frame: Frame, bulletin: Bulletin) -
         "news": navigator.rules.relay_latency,
         "parts": forms.save(core),
         "model": monitored and forms[Model].to_plain(monitored.model),
-        "filter": monitored and save_filter(monitored),
+        "filter": monitored and save_filter(monitored, is_borrowed),
         "survey": monitored and forms.save(frame.survey_of(monitored)),
         "bulletin": bulletin.saved(),
     }

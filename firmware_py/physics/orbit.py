@@ -28,8 +28,7 @@ Vector = tuple[float, ...]
 
 _MAX_RADIANS = 1000
 _BACKWARDS, _FORWARDS = -1, 1
-_MANY_READINGS = 100
-_DEGREES = np.arange(motion.ORDER, dtype=float)[None]
+_DEGREES = np.arange(motion.ORDER, dtype=float)
 
 
 @dataclass(frozen=True)
@@ -122,7 +121,7 @@ def states_of(
 
     `extend` is called first if an orbit has to be integrated further, to do that for many at once.
     """
-    angles, pieces = [], []
+    places, pieces = [], []
     for orbit, each in zip(orbits, elapsed, strict=True):
         panels = orbit._panels
         edges = panels.edges
@@ -132,13 +131,10 @@ def states_of(
             extend = None
             follow([orbit], each, each)
         start, length, series = panels.pieces[bisect.bisect(edges, each, 1, len(edges) - 1) - 1]
-        x = (each - start) * (2 / length) - 1
-        angles.append(math.acos(x) if -1 < x < 1 else math.pi * (x < 0))
+        places.append((each - start) * (2 / length) - 1)
         pieces.append(series)
-    terms = np.cos(np.array(angles).reshape(-1, 1).dot(_DEGREES))
-    states = np.empty((len(pieces), pieces[0].shape[1]))
-    for index, series in enumerate(pieces):
-        terms[index].dot(series, states[index])
+    terms = _chebyshev(np.array(places))
+    states = np.array([own @ series for own, series in zip(terms, pieces, strict=True)])
     return states.reshape(len(pieces), STATE_SIZE, -1)
 
 
@@ -176,23 +172,14 @@ class _Panels:
 
     def _sum_series(self, panel: int, elapsed: Floats) -> Floats:
         start, length, series = self.pieces[panel]
-        x = np.minimum(np.maximum((elapsed - start) * (2 / length) - 1, -1.0), 1.0)
-        states: Floats = _chebyshev(x) @ series
+        states: Floats = _chebyshev((elapsed - start) * (2 / length) - 1) @ series
         return states.reshape(len(elapsed), STATE_SIZE, -1)
 
 
 def _chebyshev(x: Floats) -> Floats:
-    """T_n(x), with a column for each n. For many x a recurrence costs less than the cosines."""
-    if len(x) < _MANY_READINGS:
-        cosines: Floats = np.cos(np.arccos(x)[:, None] * _DEGREES)
-        return cosines
-    terms, known = np.empty((motion.ORDER, len(x))), 1
-    terms[0], terms[1] = 1.0, x
-    while (more := min(known, motion.ORDER - 1 - known)) > 0:
-        earlier = terms[known - more : known][::-1]
-        terms[known + 1 : known + more + 1] = 2 * terms[known] * terms[1 : more + 1] - earlier
-        known += more
-    return terms.T
+    """T_n(x), with a column for each n. Round-off may have put x just outside its panel."""
+    terms: Floats = np.cos(np.outer(np.arccos(x.clip(-1.0, 1.0)), _DEGREES))
+    return terms
 
 
 def _grow(panels: Sequence[_Panels], direction: int) -> None:

@@ -24,8 +24,7 @@ def unit(vectors: Floats) -> Floats:
 
 def cross(one: Floats, other: Floats) -> Floats:
     """Several times as quick as numpy's for a few vectors."""
-    ahead = one.take(_NEXT, axis=-1) * other.take(_LAST, axis=-1)
-    product: Floats = ahead - one.take(_LAST, axis=-1) * other.take(_NEXT, axis=-1)
+    product: Floats = one[..., _NEXT] * other[..., _LAST] - one[..., _LAST] * other[..., _NEXT]
     return product
 
 

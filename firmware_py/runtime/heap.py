@@ -28,9 +28,6 @@ class Heap:
     def tend(self, clock: float) -> None:
         """Call after answering, with the satellite's clock in seconds. That may leap either way."""
         if abs(clock - self._trimmed) >= _SECONDS_BETWEEN_TRIMS:
-            self.trim(clock)
-
-    def trim(self, clock: float) -> None:
-        self._trimmed = clock
-        if self._glibc:
-            self._glibc.malloc_trim(0)
+            self._trimmed = clock
+            if self._glibc:
+                self._glibc.malloc_trim(0)

@@ -31,7 +31,7 @@ class Recorder:
             self._file = next(path for path in paths if not path.exists()).open("xb")
         except OSError as error:
             self._fail(error)
-        state = pack_state(self._station.snapshot())
+        state = pack_state(self._station.snapshot(is_borrowed=True))
         self.note(state)
         # Restoring rounds the last bits differently, so the flight starts as its playback will.
         self._station.restore(read_state(io.BytesIO(state)))

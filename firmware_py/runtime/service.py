@@ -94,8 +94,6 @@ class Service:
                 self.store.secure_datum()
             self._send(answer)
             if self.store and self.store.due:
-                # Its copy of the filter, on top of a heap full of holes, would set the peak.
-                self._heap.trim(to_seconds(self.station.clock))
                 self.store.checkpoint()
             self.watchdog.beat()
             if self._stopping:

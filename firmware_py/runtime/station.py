@@ -144,7 +144,7 @@ class Station:
                 self.sealer.admit(signal.sender, content)
                 self.sealer.awaited.pop(signal.sender, None)
 
-    def snapshot(self) -> dict[str, Any]:
+    def snapshot(self, *, is_borrowed: bool = False) -> dict[str, Any]:
         return {
             "id": self.config.id,
             "marks": self.sealer.marks if self.sealer else {},
@@ -154,7 +154,7 @@ class Station:
             "burns": b"".join(map(encode, self._burns)),
             "gate": asdict(self._gate),
             "last_reply": self._last_reply,
-            "onboard": self._onboard.snapshot(),
+            "onboard": self._onboard.snapshot(is_borrowed=is_borrowed),
         }
 
     def restore(self, snapshot: dict[str, Any]) -> None:

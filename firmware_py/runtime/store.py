@@ -99,7 +99,7 @@ class Store:
         try:
             make_folder(self._folder)
             file = draft.open("wb")
-            self._state_bytes = write_state(file, self._station.snapshot())
+            self._state_bytes = write_state(file, self._station.snapshot(is_borrowed=True))
             file.flush()
             os.fsync(file.fileno())
             with suppress(FileNotFoundError):

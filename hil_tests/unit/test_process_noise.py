@@ -24,7 +24,7 @@ def flown(rng, told=1.0):
         measured = np.append(jacobian[0] @ before, jacobian[1:] @ true) + rng.normal(size=ROWS)
         in_rows = jacobian @ sources * (np.arange(ROWS) > 0)[:, None]
         known.update(known.predict(jacobian, -measured), (told * sources, told * in_rows))
-        known.compact()
+        known.compact(np.zeros((1, SIZE, 0)))
         for index, (row, value) in enumerate(zip(jacobian, measured, strict=True)):
             covariance = covariance + (index == 1) * sources @ sources.T
             gain = covariance @ row / (row @ covariance @ row + 1)

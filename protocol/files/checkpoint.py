@@ -99,14 +99,14 @@ def open_stored(path: Path) -> Iterator[BinaryIO]:
             yield plain
 
 
-def _packed(value: object, packer: msgpack.Packer) -> Iterator[bytes]:
+def _packed(value: object, packer: msgpack.Packer) -> Iterator[bytes | memoryview]:
     """The same bytes as msgpack's, but the large ones in a map are passed on and not copied."""
     if isinstance(value, dict):
         yield packer.pack_map_header(len(value))
         for key, each in value.items():
             yield packer.pack(key)
             yield from _packed(each, packer)
-    elif isinstance(value, bytes) and len(value) >= _FEWEST_IN_BIN_32:
+    elif isinstance(value, bytes | memoryview) and len(value) >= _FEWEST_IN_BIN_32:
         yield from (_BIN_32 + len(value).to_bytes(4, "big"), value)
     else:
         yield packer.pack(value)

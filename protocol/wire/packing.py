@@ -38,6 +38,7 @@ def unpack(packed: bytes, extension: Callable[[int, bytes], Any] = msgpack.ExtTy
             skipper = msgpack.Unpacker(max_buffer_size=len(packed) + 1)
             skipper.feed(packed)
             skipper.skip()
+            del skipper  # It holds a copy, and a checkpoint can be large.
         return msgpack.unpackb(packed, strict_map_key=False, ext_hook=extension)
     # The pure-Python msgpack lets a RecursionError out of deeply nested arrays.
     except (msgpack.UnpackException, TypeError, RecursionError) as error:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_py.arrays import Floats, lowest
+from firmware_py.arrays import Floats
 from firmware_py.physics.spacetime.metric import Metric
 from firmware_py.physics.vectors import dot, length
 
@@ -81,7 +81,7 @@ def between(metric: Metric, positions: Floats, image: Floats) -> Flights:
     distance = np.sqrt(np.vecdot(line, line))
     line /= distance[:, None]
     z = np.vecdot(positions, line)
-    if not any(image.tolist()) and _is_weak(metric, r, z):
+    if not image.any() and _is_weak(metric, r, z):
         return Flights(_first_order(metric, r, z, distance), _FROM_AND_TO * line, None)
     radial = positions / r[..., None]
     cosine = dot(*radial)
@@ -108,7 +108,7 @@ def _is_weak(metric: Metric, r: Floats, z: Floats) -> bool:
     start = z[0]
     nearest = np.minimum(np.maximum(start, 0.0), z[1])
     squares = np.square(r[0]) + (nearest - start) * (nearest + start)
-    if squares.size and not lowest(squares) * WEAK_FIELD**2 > metric.alpha**2:
+    if squares.size and not squares.min() * WEAK_FIELD**2 > metric.alpha**2:
         return False
     if not metric.k:
         return True
