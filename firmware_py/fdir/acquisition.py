@@ -59,18 +59,16 @@ class Acquisition(NamedTuple):
         own, links = rules.config.id, window[window.heard >= since]
         if not has_enough(links, rules) or not links.touching(own).any():
             return Attempt()
-        failed = Attempt(advice=advice.NO_GUESS)
+        attempt = Attempt(advice=advice.NO_GUESS)
         orbits = {each: it for each in links.satellites() if (it := almanac.orbit(each, links))}
         if own in orbits and len(orbits) > 1:
-            guess = Model.of(orbits, almanac.unknowns_for(rules.config, list(orbits))).since(since)
-            failed = yield from self._from_guess(guess, links, rules)
+            guess = Model.of(orbits, almanac.unknowns_for(rules.config, list(orbits)))
+            attempt = yield from self._from_guess(guess, links, rules)
             # A search takes long, and holds up every other try.
             is_young = np.ptp(links.heard) < LONG_WAIT * rules.probation
-            is_settled = (
-                failed.solution or failed.explanation or failed.advice == advice.UNDETERMINED
-            )
-            if is_settled or is_young or not may_search:
-                return failed
+            does_fit = attempt.solution or attempt.advice == advice.UNDETERMINED
+            if does_fit or attempt.explanation or is_young or not may_search:
+                return attempt
         unknowns = almanac.unknowns_for(rules.config, links.satellites())
         if found := (yield from search(links, almanac.world, rules, unknowns)):
             # It may have left out a disturbed beginning, or taken its last links for outliers.
@@ -78,15 +76,15 @@ class Acquisition(NamedTuple):
             for start in (heard[0], heard[len(heard) // 4]):
                 if solution := (yield from solve(found.model.since(float(start)), window, rules)):
                     return _if_determined(solution, own)
-        return failed
+        return attempt
 
     def apply(self, attempt: Attempt, upkeep: Upkeep) -> None:
         attempt.apply(upkeep.navigator.acquisition, upkeep)
 
     def _from_guess(self, guess: Model, links: Links, rules: Rules) -> Job[Attempt]:
         own, told = rules.config.id, self.almanac.orbits
-        itself = Cause(SATELLITE, (own,))
-        found = yield from without_faults(guess, told, self.window, rules, lambda it: it != itself)
+        recent, itself = guess.since(self.since), Cause(SATELLITE, (own,))
+        found = yield from without_faults(recent, told, self.window, rules, lambda it: it != itself)
         # A short enough window fits a faint cause that lasts, and a wrong field at a wrong scale.
         is_short = found and any(arc.since > self.since for arc in found.monitored.model.arcs)
         is_stuck, explanation = self.may_search and not found, None
@@ -97,10 +95,10 @@ class Acquisition(NamedTuple):
             return _if_determined(adopted, own)._replace(explanation=explanation)
         if found and not (is_short and explanation and explanation.is_of_the_field):
             return _if_determined(found, own)
-        why = (
-            advice.on_misfit((yield from fit(guess, links, rules.noise)), rules) if is_stuck else ""
-        )
-        return Attempt(None, explanation, why)
+        if not is_stuck:
+            return Attempt(None, explanation)
+        rough = yield from fit(guess, links, rules.noise)
+        return Attempt(None, explanation, advice.on_misfit(rough, rules))
 
 
 def _if_determined(solution: Solution, satellite: int) -> Attempt:

@@ -68,9 +68,8 @@ class Admission(NamedTuple):
         (satellite, links, start), outage = self.probation, self.outage
         model = self._with(trial.orbit, start, rules)
         has_unknowns = any(it.kind != "field" and it.which == satellite for it in model.unknowns)
-        if (trial.fits or has_unknowns) and (
-            found := (yield from solve(model, self.window, rules))
-        ):
+        may_fit = trial.fits or has_unknowns
+        if may_fit and (found := (yield from solve(model, self.window, rules))):
             return found
         # The faint start of its fault may be in its earlier arcs. Giving those up weakens every
         # orbit, so a fault that is still at work is first given the time to pass.

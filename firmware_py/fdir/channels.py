@@ -78,9 +78,6 @@ class Channels(Stored):
             self.set_aside.discard(channel)
         return channel not in self.set_aside
 
-    def forgive(self, channel: Channel) -> None:
-        self.health[channel].total = 0.0
-
     def clear(self, satellite: int) -> None:
         for channel, health in self.health.items():
             if satellite in channel and channel not in self.set_aside:

@@ -22,7 +22,7 @@ from firmware_py.fdir.entry import Entry, entry_of
 from firmware_py.fdir.navigator import Navigator
 from firmware_py.fdir.outage import Outage
 from firmware_py.fdir.states import Trigger
-from firmware_py.fdir.thresholds import LONG_WAIT
+from firmware_py.fdir.thresholds import FILTER_HOLD, LONG_WAIT
 from firmware_py.fdir.upkeep import Gauging, Upkeep
 from firmware_py.integrity.monitored_filter import MonitoredFilter
 from firmware_py.jobs import Job
@@ -86,7 +86,7 @@ class Search(NamedTuple):
 
 
 class FilterUpkeep(Upkeep):
-    _hold = 1e-4  # It has kept no link from before a tide, but its orbits were good to metres.
+    _hold = FILTER_HOLD
     _task: Gauging | WarmStart | ColdStart | Search | None
     _entry: Entry | None
 
@@ -114,10 +114,8 @@ class FilterUpkeep(Upkeep):
         elif is_due or not track.is_linear():
             self._relinearise({})
         elif candidate := next(self._candidates(track), None):
-            self._entry, (probation, outage, _, trial) = (
-                entry_of(track, candidate, rules),
-                candidate,
-            )
+            self._entry = entry_of(track, candidate, rules)
+            probation, outage, _, trial = candidate
             if outage.merits_search and not (trial or self._task):
                 model, satellite = track.best_model(), probation.satellite
                 self._task = Search(model, satellite, outage.since, probation.fitted)
@@ -145,11 +143,8 @@ class FilterUpkeep(Upkeep):
         navigator.forget_the_silent(navigator.lookback())
 
     def _enter(self, entry: Entry) -> None:
-        navigator, window, satellite = (
-            self.navigator,
-            self.navigator.lookback(),
-            entry.arc.satellite,
-        )
+        navigator, satellite = self.navigator, entry.arc.satellite
+        window = navigator.lookback()
         since = window[window.touching(satellite) & (window.heard > entry.links.heard[-1])]
         self._relinearise({entry.arc: entry.prior})
         navigator.window.replace(window[~window.touching(satellite)])

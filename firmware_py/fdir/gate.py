@@ -91,7 +91,7 @@ class Gate(Stored):
 
     def forgive(self) -> None:
         for channel in self.leaning:
-            self.channels.forgive(channel)
+            self.channels.health[channel].total = 0.0
         self.leaning.clear()
 
     def forget_before(self, heard: float) -> None:

@@ -7,12 +7,9 @@ from firmware_py.fdir import advice
 from firmware_py.fdir.navigator import Navigator
 from firmware_py.fdir.states import ChannelState, NavigatorState, SatelliteState
 from firmware_py.fdir.supervisor import Supervisor
-from firmware_py.fdir.thresholds import LONG_WAIT
+from firmware_py.fdir.thresholds import LONG_WAIT, TIME_TO_ALERT
 from protocol.readings import Reading
 from protocol.wire.messages import Halt
-
-# A fault may go unannounced for this many periods.
-_TIME_TO_ALERT = 2
 
 _REASONS = {
     NavigatorState.ACQUIRING: "acquiring",
@@ -83,5 +80,5 @@ def _is_unvouched(navigator: Navigator, late_from: int | None) -> bool:
     # With one partner a period, only a later link, or one of the same contact, clears a failed one.
     arrivals = ids[RECEIVED] == own
     has_several = arrivals.sum() > 1.5 * (1 + np.ptp(seen.heard) / period)
-    slack = _TIME_TO_ALERT * period if has_several else period / 4
+    slack = TIME_TO_ALERT * period if has_several else period / 4
     return bool(seen.heard[arrivals & ~passed].max(initial=0.0) > gate.last_own_link + slack)

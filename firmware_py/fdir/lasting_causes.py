@@ -4,14 +4,16 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from firmware_py.estimation.fit import fit, least_chi2
 from firmware_py.estimation.links import Links
 from firmware_py.estimation.model import Arc, Model, Unknown
-from firmware_py.estimation.residuals import linearise
+from firmware_py.estimation.residuals import Rows, linearise
 from firmware_py.estimation.rules import Rules
 from firmware_py.estimation.track import Track
 from firmware_py.estimation.unknowns import LastingCause, possible_unknowns
-from firmware_py.fdir.solution import Solution, solve
+from firmware_py.fdir.solution import Solution, explains, solve
 from firmware_py.fdir.thresholds import CERTAIN
 from firmware_py.jobs import Job
 from firmware_py.physics.spacetime.metric import MASS_POWER, SPIN
@@ -73,12 +75,24 @@ def _explain(model: Model, window: Links, rules: Rules) -> Job[Explanation | Non
         return None
     allowed = [each for each in rivals if each.setting in rules.config.fit.adopt]
     best = allowed[0] if len(allowed) == 1 else rivals[0]
-    solution = yield from solve(_with(model, best), window, rules)
+    freed = _with(model, best)
+    # The full fit costs far more than a linear one, and does little better.
+    if not explains(_scatter(freed, base.links, rows[freed.world]), base.chi2 / len(base.links)):
+        return None
+    solution = yield from solve(freed, window, rules)
     if solution is None:
         return None
     text = _describe(solution.monitored.track, rules, rivals)
     adopted = solution if len(allowed) == 1 else None
     return Explanation(text, len(rivals) == 1, adopted, best.unknowns[0].kind == "field")
+
+
+def _scatter(model: Model, links: Links, rows: Rows) -> float:
+    """The χ² for each link that a linear fit leaves, but for lone outliers, which `solve` drops."""
+    jacobian = rows.jacobian(model)
+    left = np.square(rows.value - jacobian @ np.linalg.lstsq(jacobian, rows.value)[0])
+    lasting = (np.minimum(left[each[1:]], left[each[:-1]]).sum() for each in links.channels())
+    return float(sum(lasting)) / len(links)
 
 
 def _with(model: Model, cause: LastingCause) -> Model:

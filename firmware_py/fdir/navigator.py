@@ -8,8 +8,6 @@ from collections import deque
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 
-import numpy as np
-
 from firmware_py.estimation.almanac import Almanac
 from firmware_py.estimation.links import Links
 from firmware_py.estimation.rules import Rules
@@ -72,19 +70,19 @@ class Navigator(Stored):
             self.state, self.since = state, self.now
 
     def take(self, links: Links) -> None:
+        if not (monitored := self.monitored):
+            self._keep_unchecked(links)
+            return
+        if not monitored.model.covers_all(links):
+            covered = monitored.model.covers(links)
+            self._keep_unchecked(others := links[~covered])
+            links = links[covered]
+            for satellite in others.satellites():
+                self.roster.note(satellite, Trigger.HEARD, self.now)
         for first in range(0, len(links), _LINKS_AT_ONCE):
-            some = links if len(links) <= _LINKS_AT_ONCE else links[first : first + _LINKS_AT_ONCE]
-            monitored = self.monitored
-            if not (monitored and monitored.model.covers_all(some)):
-                covered = (
-                    monitored.model.covers(some) if monitored else np.zeros(len(some), dtype=bool)
-                )
-                self._keep_unchecked(some[~covered])
-                some = some[covered]
-            if monitored and len(some):
-                passed = self.gate.screen(monitored, some)
-                if not monitored.track.process_noise:
-                    self.window.add(passed)
+            passed = self.gate.screen(monitored, links[first : first + _LINKS_AT_ONCE])
+            if not monitored.track.process_noise:
+                self.window.add(passed)
 
     def adopt(self, solution: Solution) -> None:
         """Switches to a new fit of the window, and gives it the links that came meanwhile."""
@@ -166,5 +164,3 @@ class Navigator(Stored):
         # Only a track can tell a second image from a first.
         is_aside = on_channels(links, self.gate.channels.set_aside)
         self.window.add(links[(links.image == 0) & ~is_aside])
-        for satellite in links.satellites() if self.monitored else ():
-            self.roster.note(satellite, Trigger.HEARD, self.now)

@@ -9,8 +9,8 @@ import numpy as np
 from firmware_py.estimation.links import Links
 from firmware_py.estimation.model import Model
 from firmware_py.estimation.rules import Rules
-from firmware_py.estimation.tide_gauge import Strains, strains_since
-from firmware_py.fdir.solution import Solution, solve
+from firmware_py.estimation.tide_gauge import strains_since
+from firmware_py.fdir.solution import Solution, explains, solve
 from firmware_py.fdir.thresholds import FADED, FELT, FITS, UNEXPLAINED
 from firmware_py.jobs import Job
 
@@ -50,9 +50,12 @@ class Passage(NamedTuple):
         strains = yield from strains_since(self.model, hold, links, self.since, now - quiet, rules)
         if strains is None:
             return self if now < self.lost + 2 * quiet else None
-        if not self._is_a_tide(strains):
-            is_in_doubt = self.is_likeliest or _explains(strains)
-            return self if is_in_doubt and now < self.lost + quiet else None
+        does_fit = explains(strains.with_tide, strains.with_neither)
+        is_plain = strains.with_field > FITS * strains.with_tide
+        # Of one that is too faint to tell from a change of the field, the ranking is believed.
+        is_believed = self.is_likeliest and UNEXPLAINED * strains.with_neither < FITS
+        if not (does_fit and (is_plain or is_believed)):
+            return self if (does_fit or self.is_likeliest) and now < self.lost + quiet else None
         peak = float(strains.sizes[strains.sizes > strains.sigmas].max(initial=self.earlier))
         is_felt = strains.sizes > np.maximum(FADED * peak, FELT * strains.sigmas)
         # A first one may yet be rising out of the noise. What follows another is mostly its wake.
@@ -82,16 +85,6 @@ class Passage(NamedTuple):
             if solution := (yield from solve(self.model, links, rules)):
                 return solution
         return None
-
-    def _is_a_tide(self, strains: Strains) -> bool:
-        """Of one that is too faint to tell, the ranking is believed."""
-        is_plain = strains.with_field > FITS * strains.with_tide
-        is_faint = UNEXPLAINED * strains.with_neither < FITS
-        return _explains(strains) and (is_plain or (is_faint and self.is_likeliest))
-
-
-def _explains(strains: Strains) -> bool:
-    return strains.with_tide < max(UNEXPLAINED * strains.with_neither, FITS)
 
 
 def _quiet(rules: Rules) -> float:

@@ -102,27 +102,19 @@ def rank(
         twins[frozenset([field])] = max(as_a_wave, scores[frozenset([field])])
 
     # The links of others can shift the blame, but a name must not rest on them.
-    _, by_its_own = _shares(scores)
+    by_its_own = dict(scores)
     for each in linear.all.keys() & causes:
         of_all = priors[each] + passed[each] + linear.all[each] + float(saturated.as_outliers.sum())
         scores[frozenset([each])] = max(scores[frozenset([each])], of_all)
 
-    by_cause, by_remedy = _shares(scores)
-    _, with_twins = _shares(scores | twins)
     # Nor may it rest on an earlier blame, which may have been a guess.
     raised = {c: priors[c] - c.log_prior() for c in causes}
-    _, afresh = _shares(
-        {each: scores[each] - sum(map(raised.__getitem__, each)) for each in scores}
-    )
+    afresh = {each: scores[each] - sum(raised[c] for c in each) for each in scores}
+    by_cause, by_remedy = _shares(scores)
+    doubts = [by_remedy, *(_shares(each)[1] for each in (by_its_own, scores | twins, afresh))]
+    certainty = {c: min(each[c.remedy] for each in doubts) for c in causes}
     ranked = [
-        Ranked(
-            c,
-            by_cause[c],
-            by_remedy[c.remedy],
-            min(each[c.remedy] for each in (by_remedy, by_its_own, with_twins, afresh)),
-            gross[c].onset,
-        )
-        for c in causes
+        Ranked(c, by_cause[c], by_remedy[c.remedy], certainty[c], gross[c].onset) for c in causes
     ]
     ranked.sort(key=lambda each: (each.of_remedy, each.probability), reverse=True)
     # The remedy for a cause of all also serves for any other, whose evidence it may have faked.

@@ -13,7 +13,7 @@ from firmware_py.estimation.model import Model
 from firmware_py.estimation.residuals import with_best_images
 from firmware_py.estimation.rules import Rules
 from firmware_py.fdir.causes import Channel
-from firmware_py.fdir.thresholds import CALM, LINKS_EACH
+from firmware_py.fdir.thresholds import CALM, FITS, LINKS_EACH, UNEXPLAINED
 from firmware_py.integrity.monitored_filter import MonitoredFilter
 from firmware_py.jobs import Job
 from firmware_py.physics.layout import orbit_parameters
@@ -36,6 +36,11 @@ class Solution(NamedTuple):
 def has_enough(links: Links, rules: Rules) -> bool:
     each = LINKS_EACH * orbit_parameters(rules.config.field.dimensions)
     return len(links) > 0 and links.count.sum() >= each * len(links.satellites())
+
+
+def explains(with_it: float, without: float) -> bool:
+    """Whether a cause does, by the χ² for each link that linear fits leave."""
+    return with_it < max(UNEXPLAINED * without, FITS)
 
 
 def robust_sigma(errors: Floats) -> float:

@@ -159,14 +159,17 @@ class Supervisor(Stored):
             navigator.start_over(why, navigator.now - age, passage)
         navigator.on(Trigger.CLEARED)
 
-    def _passage(self, monitored: MonitoredFilter, onset: float, winner: Hypothesis) -> Passage:
-        """One that follows another so soon is the rest of that."""
+    def _passage(
+        self, monitored: MonitoredFilter, onset: float, winner: Hypothesis
+    ) -> Passage | None:
+        """What follows a change so soon is the rest of that, so no tide unless that was one."""
         last, now = self.navigator.acquisition.passage, self.navigator.now
-        peak = last.peak if last and now < self.doubted_until else 0.0
+        is_sequel, is_tide = now < self.doubted_until, winner.cause == TIDE.kind
+        if is_sequel and not (last or is_tide):
+            return None
+        peak = last.peak if last and is_sequel else 0.0
         since = max(onset, now - self.navigator.rules.refit_interval)
-        return Passage.of(
-            monitored.track.best_model(), since, now, winner.cause == TIDE.kind or peak > 0, peak
-        )
+        return Passage.of(monitored.track.best_model(), since, now, is_tide or peak > 0, peak)
 
     def _doubt_of_the_model(self, monitored: MonitoredFilter) -> str:
         """Why no probability can be trusted enough to name a satellite, if that is so."""

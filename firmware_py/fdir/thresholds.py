@@ -1,7 +1,7 @@
 """Every number of FDIR's own that decides an alarm, a name or a remedy, as docs/fdir.md lists them.
 
 The gate, the levels of the tests, the deadline and the probation follow from the configuration, and
-are in `Rules`. A constant in any other file here bounds the work, or only words a message.
+are in `Rules`. The constants of the other files here bound or pace the work, or word a message.
 """
 
 # The chance that a fault begins in one period. One a year, for a signal each half minute, is 1e-6.
@@ -45,7 +45,11 @@ STEADY = 1e-6
 # A strain is felt if it is over this share of its peak, and over so many σ.
 FADED = 0.02
 FELT = 2.0
+# A filter keeps no link from before a tide, but its orbits were good to this, in the model's units.
+FILTER_HOLD = 1e-4
 
+# A fault may go unannounced for this many periods.
+TIME_TO_ALERT = 2
 # A costly or drastic remedy first gives a guess, or a fault that may pass, this many probations.
 LONG_WAIT = 3
 # A faint push passes a short probation, so a relapse doubles it, but a fault that has passed must

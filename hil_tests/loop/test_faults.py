@@ -115,12 +115,7 @@ def test_a_burn_that_hid_in_the_first_links_keeps_nobody_out(size):
     assert not replay.misleading()
 
 
-TOO_LATE = pytest.mark.xfail(strict=True, reason="It waits twice for a tide, and takes 34 minutes.")
-
-
-@pytest.mark.parametrize(
-    "size", [2e-7, *swept(1e-6), pytest.param(3e-8, marks=[pytest.mark.sweep, TOO_LATE])]
-)
+@pytest.mark.parametrize("size", [2e-7, 3e-8, *swept(1e-6)])
 def test_the_faint_end_of_a_change_of_the_field_does_not_spoil_the_new_start(size):
     replay = Replay(short_earth(fault("field", 700, size=size), duration=ONSET + 4200))
     assert replay.halts()
