@@ -13,6 +13,7 @@ from protocol.wire.messages import MAX_FITTED, MAX_SATELLITES
 
 GROUP_SATELLITE_KEYS = ("group",)
 CORE = 0
+USUAL_SIZE = 24
 # Each must have a partner, and a second one to confirm what that relays.
 _FEWEST_MEMBERS = 3
 
@@ -22,11 +23,11 @@ class Grouping:
     """`core` satellites make the core, and at most `size` any other group.
 
     `numbers` has the group of each id, with `CORE` for the core. The world fills it in if no
-    satellite is given one.
+    satellite is given one, and chooses a `core` that is None.
     """
 
-    core: int = 24
-    size: int = 24
+    core: int | None = None
+    size: int = USUAL_SIZE
     numbers: Mapping[int, int] = field(default_factory=dict)
 
     @cached_property
@@ -59,7 +60,8 @@ def read_grouping(root: Section, contacts: str, listeners: Collection[int]) -> G
             raise table.error(None, "leave this out where each satellite is given its group")
         return _as_told(root, satellites, listeners)
     most = MAX_FITTED - _FEWEST_MEMBERS
-    core = table.integer("core", Grouping.core, at_least=MIN_CORE, at_most=most)
+    told = table.integer("core", None, at_least=MIN_CORE, at_most=most)
+    core = told or USUAL_SIZE
     size = table.integer("size", Grouping.size, at_least=2 * _FEWEST_MEMBERS - 1)
     if core + size > MAX_FITTED:
         cause = f"core and size add up to {core + size}, past the limit of {MAX_FITTED}"
@@ -67,7 +69,7 @@ def read_grouping(root: Section, contacts: str, listeners: Collection[int]) -> G
     if core > (most := len(satellites) - max(len(listeners), _FEWEST_MEMBERS)):
         cause = f"{core} leaves too few for a group: these {len(satellites)} allow {max(most, 0)}"
         raise table.error("core", cause)
-    return Grouping(core, size)
+    return Grouping(told, size)
 
 
 def _as_told(

@@ -7,27 +7,31 @@ Orbits are taken as circles, so the division depends on neither the flight's len
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
 from groundless_sim.formats.scenario import Scenario, mean_radius, rough_orbital_period
-from groundless_sim.formats.scenario_groups import CORE, Grouping
+from groundless_sim.formats.scenario_groups import CORE, USUAL_SIZE, Grouping
 from groundless_sim.world.contacts.sight import obstacle_radius
 from groundless_sim.world.metric import Array, Metric
 from groundless_sim.world.spacetime import spacetime_of
+from protocol.errors import InputError, warn
 from protocol.files.constellation import StateVector
+from protocol.wire.messages import MAX_FITTED
 
 # In orbits. Steps of the golden ratio fall evenly round an orbit, and in no rhythm of a pattern.
 _GLANCES = np.arange(16) * (math.sqrt(5) - 1) / 2
 # What a view has with no partner in sight, which keeps its logarithm finite.
 _BLIND = 0.02 * np.eye(3)[:, :, None, None]
 _UNVISITED = 0.3
-# A determinant goes as the cube of the partners in sight. This weighs the core's reach alike.
-_REACH_WEIGHT = 3.0
+# A determinant goes as the cube of the partners in sight. The first weighs the core's reach alike,
+# and the others are tried while some group is in sight of it for under this share of the time.
+_REACH_WEIGHTS, _REACHED = (3.0, 4.5, 7.0), 0.9
 _PASSES = 3
+# Where the Earth hides most, the core grows until each satellite would see this many of it.
+_IN_SIGHT = 6
 # Scores are rounded, so that a symmetric pattern's ties fall alike on every machine.
 _DIGITS = 6
 
@@ -40,11 +44,23 @@ def divided(scenario: Scenario) -> Grouping | None:
     late = {fault.satellite for fault in scenario.faults if fault.kind == "join"}
     talkers = [at for at, who in enumerate(ids) if who not in scenario.hearing.listeners]
     founders = [at for at in talkers if ids[at] not in late]
-    core = _choose_core(sky, founders if len(founders) >= grouping.core else talkers, grouping.core)
-    rest = [at for at in range(len(ids)) if at not in core]
-    groups = sorted(_choose_groups(sky, rest, math.ceil(len(rest) / grouping.size)), key=min)
-    numbered = enumerate([core, *groups], CORE)
-    return replace(grouping, numbers={ids[at]: n for n, group in numbered for at in sorted(group)})
+    most = min(MAX_FITTED - grouping.size, len(talkers) // 2)
+    size = grouping.core or max(min(round(_IN_SIGHT / (sky.sees.mean() or 1)), most), USUAL_SIZE)
+    for weight in _REACH_WEIGHTS:
+        core = _choose_core(sky, founders if len(founders) >= size else talkers, size, weight)
+        rest = [at for at in range(len(ids)) if at not in core]
+        groups = sorted(_choose_groups(sky, rest, math.ceil(len(rest) / grouping.size)), key=min)
+        near_the_core = np.asarray(sky.sees[core].any(axis=0))
+        if (reached := min(near_the_core[:, it].any(axis=1).mean() for it in groups)) >= _REACHED:
+            break
+    else:
+        cause = (
+            f"a group is in sight of the core for only {reached:.0%} of the time, so expect it to"
+            " start late and to have wide bounds: a larger core or a greater height would help"
+        )
+        warn(InputError(scenario.source, "groups", cause))
+    numbers = {ids[at]: n for n, each in enumerate([core, *groups], CORE) for at in sorted(each)}
+    return Grouping(size, grouping.size, numbers)
 
 
 class _Sky:
@@ -58,6 +74,7 @@ class _Sky:
         self._horizons = np.arccos(np.minimum(obstacle_radius(metric) / self._radii, 1))
         self._widest = spacetime_of(metric).widest_angle
         self._least_dips = np.cos(np.radians([scenario.field_of_view(who) for who in ids]))
+        self.sees = np.stack([self.lines_to(one).any(axis=0) for one in range(self.count)])
 
     def lines_to(self, one: int) -> Array:
         """The unit vector from each satellite to it, or zeros while the two cannot link."""
@@ -103,12 +120,11 @@ def _best(scores: Array, among: list[int]) -> int:
     return among[int(scores[among].round(_DIGITS).argmax())]
 
 
-def _choose_core(sky: _Sky, eligible: list[int], size: int) -> list[int]:
+def _choose_core(sky: _Sky, eligible: list[int], size: int, weight: float) -> list[int]:
     """It must see itself well, and be in reach of every satellite. The lowest id is always in it.
 
     Each place is filled with the best satellite, given the others, and then filled again.
     """
-    sees = np.stack([sky.lines_to(one).any(axis=0).ravel() for one in range(sky.count)])
     core = {eligible[0]: sky.sight_of(eligible[0])}
     for _ in range(_PASSES * size):
         if len(core) == size:
@@ -117,8 +133,8 @@ def _choose_core(sky: _Sky, eligible: list[int], size: int) -> list[int]:
         scores = _merit(views)
         for one, sight in core.items():
             scores += _merit(views[..., one, None] + sight)
-        reach = np.log1p(1 / (_UNVISITED + np.trace(views))).ravel()
-        scores += _REACH_WEIGHT * size * np.einsum("ij,j->i", sees, reach) / len(reach)
+        reach = np.log1p(1 / (_UNVISITED + np.trace(views)))
+        scores += weight * size * np.einsum("igj,gj->i", sky.sees, reach) / reach.size
         chosen = _best(scores, [one for one in eligible if one not in core])
         core[chosen] = sky.sight_of(chosen)
     return list(core)
