@@ -47,6 +47,16 @@ def test_a_division_has_the_core_and_even_groups_that_each_mix_planes(low):
     assert min(len({who // IN_A_PLANE for who in each}) for each in (core, *groups)) >= 3
 
 
+def test_the_core_grows_where_the_earth_hides_most():
+    grouping = divided(walker("53:144/12/1", "", altitude=550))
+    assert len(grouping.members[0]) == 64 - 24
+
+
+def test_a_group_that_the_core_seldom_sees_is_warned_of(caplog):
+    divided(walker("53:144/12/1", "", altitude=350, more="[groups]\ncore = 6\nsize = 6"))
+    assert "a group is in sight of the core for only" in caplog.text
+
+
 def test_a_division_depends_on_neither_the_seed_nor_the_length_nor_a_loss(low):
     other = walker("70:120/12/1", "", 86400, altitude=1100)
     other = replace(other, seed=7, faults=(Fault("leave", 60.0, satellite=0),))
