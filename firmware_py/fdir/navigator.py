@@ -5,7 +5,7 @@ The `Supervisor` decides what is at fault, and `Upkeep` does all the longer work
 
 import math
 from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 
 from firmware_py.estimation.almanac import Almanac
@@ -139,11 +139,12 @@ class Navigator(Stored):
         for channel, bias in biases.items():
             self.gate.channels.blame(channel, bias)
 
-    def undo(self, cuts: Mapping[int, float], channels: Iterable[Channel] = ()) -> None:
+    def undo(self, cuts: Mapping[int, float], channels: Collection[Channel] = ()) -> None:
         """Only with a window can what a fault did to the fit be undone, and that comes first."""
         if self.monitored and not self.monitored.track.process_noise:
-            links = self.window.clear()
-            self.window.add(links[~on_channels(links, channels)])
+            if channels:
+                links = self.window.clear()
+                self.window.add(links[~on_channels(links, channels)])
             self.cuts.update(cuts)
             self.has_changed, self.refitted = True, -math.inf
 
