@@ -87,9 +87,10 @@ class ProcessNoise:
         self.clock_times, self.until = clock_times, until
         self._stride = min(_STRIDE, model.timescale)
 
-    def levels(self) -> Floats:
+    def levels(self, arcs: Indices) -> Floats:
         """Each arc's variance of time per second."""
-        return np.array([self.learnt.clock(arc.satellite) for arc in self._model.arcs])
+        satellites = self._model.satellites[arcs].ravel().tolist()
+        return np.reshape([self.learnt.clock(each) for each in satellites], arcs.shape)
 
     def receiver_kinds(self, rows: Rows) -> Indices:
         receivers = self._model.satellites[rows.arcs[RECEIVED]]
@@ -104,7 +105,7 @@ class ProcessNoise:
         # Signals that are under way together share their sender's straying, and count as one.
         flights = (rows.times[RECEIVED] - rows.times[SENT]) / self.learnt.period
         sharing = np.maximum(flights * (len(self.clock_times) - 1), 1.0)
-        clocks = self.levels()[rows.arcs] * np.abs(rows.times - clock_times) * sharing
+        clocks = self.levels(rows.arcs) * np.abs(rows.times - clock_times) * sharing
         strayed = clocks * np.square(rows.gradient[:, :, BY_CLOCK_STEP])
         strayed += self.buffeted(rows.arcs, rows.times) * np.square(rows.gradient[:, :, BY_LAG])
         variances: Floats = self.learnt.excesses(self.receiver_kinds(rows)) + strayed.sum(axis=0)
@@ -116,7 +117,7 @@ class ProcessNoise:
         slow = np.abs(times - self.until) ** 3 / 3
         white = self._model.world.body.acceleration_noise**2 * slow
         position = white * (1 + 3 * (age / self._model.timescale) ** 2) + self.buffeted(arcs, times)
-        return position, self.levels()[arcs] * age + self._rate_walks()[arcs] * slow
+        return position, self.levels(arcs) * age + self._rate_walks(arcs) * slow
 
     def buffeted(self, arcs: Indices, times: Floats) -> Floats:
         """The variance of a position, from Gauss-Markov forces between then and the latest stride.
@@ -148,7 +149,7 @@ class ProcessNoise:
 
         stepping, when, lasted = np.array(steps).reshape(-1, 3).T
         which, of_events = stepping.astype(np.intp), np.reshape(times, rows.times.shape)
-        sigmas = np.sqrt(self.levels()[which] * lasted)
+        sigmas = np.sqrt(self.levels(which) * lasted)
         feels = (rows.arcs[..., None] == which) & (of_events[..., None] >= when)
         in_rows = (feels * rows.gradient[:, :, BY_CLOCK_STEP, None]).sum(axis=0) * sigmas
         in_parameters = np.zeros((model.size, len(which)))
@@ -166,7 +167,7 @@ class ProcessNoise:
         world, stride, slow = self._model.world, (self.until - start) / count, self._processes
         sigmas = np.zeros((len(self._model.arcs), world.width))
         sigmas[:, BY_VELOCITY] = world.body.acceleration_noise * math.sqrt(stride)
-        sigmas[:, BY_CLOCK_RATE] = np.sqrt(self._rate_walks() * stride)
+        sigmas[:, BY_CLOCK_RATE] = np.sqrt(self._rate_walks(slice(None)) * stride)
         sigmas[:, world.own_columns] = slow.sigmas * np.sqrt(-np.expm1(-2 * stride * slow.rates))
         middles = start + stride * (np.arange(count) + 0.5)
         sources = np.concatenate([self._sources(time, sigmas) for time in middles], axis=2)
@@ -179,9 +180,9 @@ class ProcessNoise:
         sigmas[:, world.own_columns] = self._processes.walks * math.sqrt(lasted / DAY)
         return self._sources(now, sigmas)
 
-    def _rate_walks(self) -> Floats:
+    def _rate_walks(self, arcs: Indices | slice) -> Floats:
         """Each arc's variance of its clock's rate, per second."""
-        fleet, satellites = self._model.world.fleet, self._model.satellites.tolist()
+        fleet, satellites = self._model.world.fleet, self._model.satellites[arcs].tolist()
         floors = np.array(
             [fleet[each].clocks.floor * self.learnt.floor(each) for each in satellites]
         )

@@ -61,7 +61,7 @@ def _far_apart(track: Track, arcs: Indices, times: Floats, rules: Rules) -> list
     # A low orbit strays far more than any clock.
     noise = buffeted = np.zeros(len(arcs))
     if process_noise := track.process_noise:
-        noise, buffeted = process_noise.levels()[arcs], np.sign(process_noise.buffeted(arcs, times))
+        noise, buffeted = process_noise.levels(arcs), np.sign(process_noise.buffeted(arcs, times))
     began = track.spans[0, arcs]
     settled = np.lexsort((noise, buffeted, began > median(began.tolist()) + rules.probation))
     left = settled[: max(len(arcs) // 2, count + 2)].tolist()

@@ -68,16 +68,17 @@ class Bank:
         old, slots, kept = self.threats, len(self.threats.onsets), len(relinearisation.kept)
         bank = Bank(track, self._rules, grid, slots)
         new = bank.threats
-        new.onsets[:] = old.onsets + relinearisation.shift_to(track.model)
-        new.shares[:kept] = relinearisation.columns(old.shares)
-        if len(added := np.arange(kept, len(track.model.arcs))):
-            new.shares[kept:] = new.shares_at(new.onsets, added)
+        # The largest array is copied first, while least else is held twice.
         bank.responses = moved = self.responses
         moved.absorbed = relinearisation.parameters(moved.absorbed, may_overwrite=True)
         if new.sizes != old.sizes or moved.is_wasteful:
             kept_sizes = dict(zip(*_matches(new.followed, old.followed), strict=True))
             moved.keep(kept_sizes, len(new.followed), new.unshared)
         bank.tests.copy_from(self.tests, *_matches(new.sizes, old.sizes))
+        new.onsets[:] = old.onsets + relinearisation.shift_to(track.model)
+        new.shares[:kept] = relinearisation.columns(old.shares)
+        if len(added := np.arange(kept, len(track.model.arcs))):
+            new.shares[kept:] = new.shares_at(new.onsets, added)
         # An old fault and the fit's answer to it both grow for ever, but their difference does not.
         new.settle(np.flatnonzero(new.onsets < track.now - track.memory), bank.responses)
         return bank

@@ -19,6 +19,7 @@ from hil_tests.real.days import OLD_ALMANAC
 from hil_tests.support.replays import Replay
 from hil_tests.support.scenarios import real_earth
 from hil_tests.support.sweeps import swept
+from protocol.files.checkpoint import pack_state
 from protocol.files.config import FitSettings
 from protocol.readings import to_reading
 from protocol.wire.messages import Position
@@ -286,3 +287,19 @@ def test_a_restored_core_goes_on_as_the_first_does():
             assert (other.datum.frame, other.datum.serial) == (one.datum.frame, one.datum.serial)
             assert (other.x, other.y, other.z) == pytest.approx((one.x, one.y, one.z), abs=0.01)
             assert other.bound == pytest.approx(one.bound, rel=0.1)
+
+
+def test_a_borrowed_snapshot_is_stored_as_the_same_bytes_and_copies_no_array():
+    onboard = quiet().onboard
+    borrowed = onboard.snapshot(is_borrowed=True)
+    assert pack_state(borrowed) == pack_state(onboard.snapshot())
+    root = onboard._navigator.monitored.track.filter.root
+    assert np.shares_memory(np.asarray(borrowed["filter"]["root"]), root)
+
+
+@pytest.mark.parametrize("column", [-2, 10**6])
+def test_a_stored_monitor_that_names_a_column_which_it_lacks_is_refused(column):
+    saved = quiet().onboard.snapshot()
+    saved["filter"]["columns"][0][-1][-1] = column
+    with pytest.raises(ValueError, match="columns are out of range"):
+        Onboard.restore(World(eight()).configs()[0], saved)
