@@ -5,17 +5,23 @@ from collections.abc import Iterable
 
 from protocol.errors import InputError, warn
 from protocol.files.config import Config
+from protocol.files.settings import RADIO_KEYS
 
-# In bytes, and at the low end: what Python and numpy take, and what a filter round the real Earth
-# takes for each pair of the satellites that it fits.
-PROCESS, _EACH_PAIR = 35e6, 25e3
-# Real radios and a change of the filter take up to this many times as much.
-_AT_WORST = 2.5
+PROCESS = 35e6  # The bytes that Python and numpy take.
+# The bytes that a satellite holds for each pair of those that it fits, at the low end. With 48
+# round the real Earth it holds 24 kB, or 48 kB with real radios. Elsewhere it has fewer states.
+_EACH_PAIR, _WITH_REAL_RADIOS, _IN_A_SPHERICAL_FIELD = 20e3, 40e3, 5e3
+# A change of the filter, and a checkpoint, take up to this many times as much.
+_AT_WORST = 2.0
 
 
 def cost_of(config: Config) -> float:
     """About the bytes that it holds. Its time for an update grows in much the same way."""
-    return _EACH_PAIR * len(config.guesses) ** 2
+    each_pair = _EACH_PAIR if config.field.earth else _IN_A_SPHERICAL_FIELD
+    if any(getattr(config.links, key) for key in RADIO_KEYS):
+        each_pair = _WITH_REAL_RADIOS
+    # One that starts cold is given no guesses.
+    return each_pair * max(len(config.guesses), 1) ** 2
 
 
 def machine_memory() -> float:
