@@ -135,7 +135,7 @@ class Survey(Stored):
             if forecast and cone is not None:
                 margin = antenna.margin if antenna else 0.0
                 ranges = RangeBound(max(bounds[2:]) + 2 * misfit + margin, cone)
-            bound *= 1 + 2 * _FORECAST_MISFIT
+            bound += 2 * misfit if forecast else 0.0
         # Nothing can show that an issuer's ties are too tight, or rest on narrower limits.
         ties = self._tied(datum).own if self._has_ties else None
         position, terms = tuple(positions[0].tolist()), terms.adding_up_to(bound)
@@ -260,7 +260,7 @@ def _forecast(
         misfit = float((c * np.abs(miss[:, 0]) + length(miss[:, 1:])[:, 0]).max())
         if misfit <= _FORECAST_MISFIT * bound:
             rows = tuple((t, x, y, z) for t, x, y, z in terms.tolist())
-            return Forecast(span, rows, later_bound + 2 * _FORECAST_MISFIT * bound), misfit
+            return Forecast(span, rows, later_bound + 2 * misfit), misfit
     return None, misfit
 
 

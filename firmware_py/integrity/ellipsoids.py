@@ -44,6 +44,19 @@ def stretched(covariances: Floats) -> Floats:
     return narrower
 
 
+def swept_along(ellipsoids: Floats, lengths: Floats, end: Floats) -> Floats:
+    """One that holds each ellipsoid Q, wherever its centre lies from -`end` to `end`.
+
+    (1 + 1/p)·Q + (1 + p)·end·endᵀ does so for any p > 0. The p here is the best for a thin one of
+    the given length: it adds the two plainly if they lie in line, and in quadrature if they cross.
+    """
+    reach = float(np.linalg.norm(end))
+    cosines = np.sqrt(np.abs(end @ np.tensordot(end, ellipsoids, 1))) / (lengths * reach)
+    p = lengths * (lengths + reach * cosines) / (reach * (reach + lengths * cosines))
+    swept: Floats = (1 + 1 / p) * ellipsoids + (1 + p) * np.outer(end, end)[..., None]
+    return swept
+
+
 @cache
 def _invariants(dimensions: int) -> tuple[Floats, Floats]:
     """What `longest` needs of a covariance that is linear in it, and how to sum their squares.

@@ -21,6 +21,8 @@ from firmware_py.integrity.worst_case import FaultSlopes, NoiseCovariance
 _TIME_TO_ALERT = 2
 # What is left of the evidence for any threat once the fault behind it is known, of the alarm level.
 _FORGIVEN = 0.3
+# A second fault that is under this share of the first is not worth adding by its direction.
+_WORTH_A_DIRECTION = 0.1
 _NOBODY: frozenset[int] = frozenset()
 
 
@@ -145,11 +147,12 @@ class Monitor:
             error, first = _worst(others, measure, noise)
             faults = [first] if first else []
             if self._rules.faults_at_once > 1:
+                field = _field_beside(others, measure, noise, error, first)
                 target = frozenset(first.threat.satellites) if first else _NOBODY
                 for family, slopes in others:
                     slopes.excuse(measure, family.aimed_at.get(target, []))
-                more, second = _worst(others, measure, None)
-                error += more
+                more, second = _worst(others, measure, None, field.error if field else 0.0)
+                error, second = error + more, second or field
                 faults += [second] if second else []
             error, tide = _worst(tides, measure, noise, error)
             largest.append(Largest(error, [tide] if tide else faults))
@@ -170,6 +173,31 @@ def _families(banks: Sequence[Bank], own: int) -> list[_Family]:
                     family.own.append(index)
             families.append(family)
     return families
+
+
+def _field_beside(
+    families: Sequence[tuple[_Family, FaultSlopes]],
+    measure: int,
+    noise: NoiseCovariance,
+    error: float,
+    first: Allowance | None,
+) -> Allowance | None:
+    """What a change of the field adds to the first `error`, after which the field is excused.
+
+    A young one moves a satellite along its radius, and so adds little to a push across that.
+    None leaves it to be added in full, as any second fault is.
+    """
+    family, slopes = next(each for each in families if _NOBODY in each[0].aimed_at)
+    field = family.aimed_at[_NOBODY]
+    if not (first and first.threat.satellites and slopes.is_owed(measure, field)):
+        return None
+    segment = slopes.segment(measure, field)
+    if not segment.length > _WORTH_A_DIRECTION * error:
+        return None
+    slopes.excuse(measure, field)
+    both, _ = _worst(families, measure, noise.with_fault(segment), error)
+    onset = family.bank.pairs.start_of(segment.pair)
+    return Allowance(both - error, family.threats[segment.threat], onset)
 
 
 def _worst(

@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike
 
 from firmware_py.arrays import Floats, Indices
 from firmware_py.integrity.coverage import STRETCH, Coverage
-from firmware_py.integrity.ellipsoids import longest, stretched
+from firmware_py.integrity.ellipsoids import longest, stretched, swept_along
 from firmware_py.integrity.matched import LIMIT_INFORMATION, Solved, forward, root_of
 from firmware_py.integrity.measures import Measures, length_of
 
@@ -24,13 +24,33 @@ _MEAN_OF_SIGMA = math.sqrt(2 / math.pi)
 _TINY = 1e-300
 
 
+class Segment(NamedTuple):
+    """Errors that lie within `aside` of the line from -`end` to `end`, and are at most `length`.
+
+    The longest is of this `threat` and `pair`.
+    """
+
+    end: Floats
+    aside: float
+    length: float
+    threat: int
+    pair: int
+
+
 class NoiseCovariance(NamedTuple):
-    """The noise in a measure's rows, its longest σ, its stretched K, and the most that it adds."""
+    """The noise in a measure's rows, its longest σ, its stretched K, and the most that it adds.
+
+    That includes the errors of any fault that is `beside` it.
+    """
 
     covariance: Floats
     sigma: float
     radius: float
     largest: float
+    beside: Segment | None = None
+
+    def with_fault(self, segment: Segment) -> "NoiseCovariance":
+        return self._replace(largest=self.largest + segment.length, beside=segment)
 
 
 class Worst(NamedTuple):
@@ -67,6 +87,9 @@ class FaultSlopes:
         if threats:
             self._errors[measure].reshape(self._effect.shape[2:])[threats] = 0.0
 
+    def is_owed(self, measure: int, threats: list[int]) -> bool:
+        return bool(self._errors[measure].reshape(self._effect.shape[2:])[threats].any())
+
     def screened(self, measure: int) -> float:
         """NaN could be lost in a comparison, so it counts as infinite."""
         largest = float(self._errors[measure].max())
@@ -88,6 +111,23 @@ class FaultSlopes:
         limits = np.fmin(errors[chosen].astype(float) + added, limits)
         worst = limits.argmax()
         return Worst(float(limits[worst]), *divmod(int(chosen[worst]), self._effect.shape[3]))
+
+    def segment(self, measure: int, threats: list[int]) -> Segment:
+        """What holds every error of these threats, which have one size. It lies along the worst."""
+        pairs, solved = self._effect.shape[3], self._solved
+        # Under an information of 1, only the limit holds a fault.
+        information = np.maximum(solved.information[0, threats, :pairs], 1.0)
+        noise = self._coverage.stretched * np.sqrt(information)
+        sizes = np.minimum((np.abs(solved.score[0, threats, :pairs]) + noise) / information, 1.0)
+        effects = self._effect[:, 0, threats] * sizes
+        errors = self._measures.own_rows[measure] @ effects.reshape(len(effects), -1)
+        lengths = length_of(errors)
+        worst = int(lengths.argmax())
+        end = errors[:, worst]
+        shares = np.clip(end @ errors / (end @ end + _TINY), -1.0, 1.0)
+        aside = float(length_of(errors - np.outer(end, shares)).max())
+        threat, pair = divmod(worst, pairs)
+        return Segment(end, aside, float(lengths[worst]), threats[threat], pair)
 
     def _screen(self, owed: Floats | None) -> Floats:
         """|E·f̂| + √(K² + λ)·slope at the tests' own λ, by measure and hypothesis."""
@@ -126,7 +166,11 @@ class FaultSlopes:
         covariances, likeliest = products[:-1], products[-1]
         if noise:
             covariances += noise.covariance
-        unseen = STRETCH * (radius**2 + weight) ** 0.5 * longest(stretched(covariances))
+        ellipsoids = STRETCH**2 * (radius**2 + weight) * stretched(covariances)
+        unseen = longest(ellipsoids)
+        if noise and (beside := noise.beside):
+            swept = longest(swept_along(ellipsoids, unseen, beside.end)) + beside.aside
+            unseen = np.minimum(unseen + beside.length, swept)
         limits: Floats = unseen + length_of(likeliest)
         return limits
 

@@ -66,7 +66,8 @@ def test_a_bound_loses_just_its_shared_force_when_that_force_is_ruled_out(monkey
     monkeypatch.setattr(monitored_filter, "hidden_shift", lambda *_: 0.0)
     after, left = flight(FLIGHTS["real Earth"]())
     lost = terms["shared_force"] - left["shared_force"]
-    assert lost == pytest.approx(before["bound"] - after["bound"])
+    # The forecast's misfit, which is under a millimetre here, is shared among the terms.
+    assert lost == pytest.approx(before["bound"] - after["bound"], abs=1e-3)
     # It shifts all by a·r³/GM, and a shift of the marks can turn their frame as well.
     shift = 5e-9 * 29.6e6**3 / 3.986e14
     assert ((shift < lost) & (lost < 2 * shift)).all()

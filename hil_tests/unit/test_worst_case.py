@@ -27,14 +27,15 @@ def matched(signature, innovations):
     return tests
 
 
-def bound(tests, effect, covariance, measures=ERROR, measure=0, chance=CHANCE):
+def bound(tests, effect, covariance, measures=ERROR, measure=0, chance=CHANCE, beside=None):
     [solved], (plain, tight) = tests.solved(ONE_ONSET), coverage(chance, 4)
     exposure = FaultSlopes(
         solved, effect[..., None, None], measures, coverage(chance, len(effect.T))
     )
     own = measures.covariances(covariance)[..., measure, None]
     [sigma] = longest(own)
-    return exposure.tightened(measure, NoiseCovariance(own, sigma, tight, plain * sigma), 0.0).error
+    noise = NoiseCovariance(own, sigma, tight, plain * sigma)
+    return exposure.tightened(measure, noise.with_fault(beside) if beside else noise, 0.0).error
 
 
 @pytest.mark.parametrize("sizes", [1, 3])
@@ -53,6 +54,54 @@ def test_the_bound_fails_no_more_often_than_stated_and_is_not_far_too_wide(stren
         shares.append(errors / [bound(matched(signature, v), effect, root @ root.T) for v in drawn])
     assert (np.array(shares) > 1).mean(axis=1).max() < CHANCE
     assert np.median(shares) > 0.4
+
+
+def segment_of(tests, effect, chance=CHANCE):
+    [solved] = tests.solved(ONE_ONSET)
+    return FaultSlopes(solved, effect[..., None, None], ERROR, coverage(chance, 1)).segment(0, [0])
+
+
+@pytest.mark.parametrize("strength", [0.5, 10.0])
+def test_the_bound_of_two_faults_added_by_direction_fails_no_more_often_than_stated(strength):
+    rng, shares = np.random.default_rng(5), []
+    for _ in range(10):
+        signatures = strength * rng.normal(size=(2, LINKS, 1))
+        effects, root = rng.normal(size=(2, 4, 1)), 0.05 * rng.normal(size=(4, 4))
+        faults = max([1, 1], [1, -1], key=lambda each: measured([each] @ effects[..., 0]))
+        drawn = signatures[..., 0] * np.c_[faults] + rng.normal(size=(DRAWS, 2, LINKS))
+        errors = measured(faults @ effects[..., 0] + rng.normal(size=(DRAWS, 4)) @ root.T)
+        bounds = [
+            bound(
+                matched(signatures[0], one),
+                effects[0],
+                root @ root.T,
+                beside=segment_of(matched(signatures[1], other), effects[1]),
+            )
+            for one, other in drawn
+        ]
+        shares.append(errors / bounds)
+    assert (np.array(shares) > 1).mean(axis=1).max() < 2 * CHANCE
+    assert np.median(shares) > 0.7
+
+
+@pytest.mark.parametrize("degrees", [0, 30, 60, 90, 150])
+def test_two_unseen_faults_add_as_vectors_do(degrees):
+    unseen = matched(np.zeros((1, 1)), np.zeros(1))
+    first = np.c_[[4.0, 0, 0, 0]]
+    second = 3 * np.c_[[np.cos(np.radians(degrees)), np.sin(np.radians(degrees)), 0, 0]]
+    longest_sum = max(np.linalg.norm(first + second), np.linalg.norm(first - second))
+    found = bound(unseen, first, np.zeros((4, 4)), beside=segment_of(unseen, second))
+    assert longest_sum <= found < 1.01 * longest_sum
+
+
+def test_a_segment_holds_the_errors_of_every_onset():
+    rng, pairs = np.random.default_rng(6), Pairs(np.arange(4.0))
+    [unseen] = MatchedTests({1: 1}, 4).solved(pairs)
+    errors = pairs.mixed(np.c_[[3.0, 1, 0, 0]] * rng.random(4) + 0.1 * rng.normal(size=(4, 4)))
+    segment = FaultSlopes(unseen, errors[:, None, None], ERROR, coverage(1e-7, 1)).segment(0, [0])
+    assert segment.length == pytest.approx(measured(errors.T).max())
+    along = np.outer(np.linspace(-1, 1, 2001), segment.end)
+    assert max(measured(each - along).min() for each in errors.T) <= segment.aside + 0.01 < 0.6
 
 
 @pytest.mark.parametrize(("statistic", "printed"), [(0.0, 2.6), (4.0, 3.5)])
