@@ -13,8 +13,9 @@ from protocol.wire.messages import MAX_PARTNERS, MAX_SATELLITES
 
 ALL, PAIRS, NEIGHBOURS = _KINDS = ("all", "pairs", "neighbours")
 LISTED = "listed"
+RANDOM, GEOMETRY = _CHOICES = ("random", "geometry")
 _RELAY, _AUTO = "relay_periods", "auto"
-CONTACT_LINK_KEYS = ("contacts", "radios", "neighbours", "plan_repeats_after")
+CONTACT_LINK_KEYS = ("contacts", "partners", "radios", "neighbours", "plan_repeats_after")
 CONTACT_SATELLITE_KEYS = ("radios",)
 # With more satellites than this, a signal to all would have to mirror too many links.
 _MOST_FOR_ALL = 12
@@ -27,7 +28,7 @@ class Planning:
 
     `steps` lead from a satellite to its neighbours, by planes to the east and places ahead.
     `listed` are the contacts that were read from `file`. With `times_relays`, the satellites are
-    told how long this plan takes to spread a link.
+    told how long this plan takes to spread a link. `partners` says how pairs are chosen.
     """
 
     radios: int = 1
@@ -37,6 +38,7 @@ class Planning:
     listed: tuple[Contact, ...] = ()
     repeats_after: float = math.inf
     times_relays: bool = False
+    partners: str = RANDOM
 
     def radios_of(self, satellite: int) -> int:
         return self.own_radios.get(satellite, self.radios)
@@ -56,6 +58,7 @@ def read_planning(root: Section, body: Field, names: Mapping[int, str]) -> tuple
         steps=_read_steps(links) if "neighbours" in links else Planning.steps,
         repeats_after=links.real("plan_repeats_after", math.inf, above=0),
         times_relays=links.values.get(_RELAY, kind not in (ALL, PAIRS) and _AUTO) == _AUTO,
+        partners=links.text("partners", RANDOM, choices=_CHOICES),
     )
     if kind == NEIGHBOURS and not body.earth:
         raise links.error("contacts", 'neighbours need body = "earth" in [field]')

@@ -25,7 +25,7 @@ def half_year(days, period):
 
     So their limits shrink as the period grows. Else no error could come near a bound.
     """
-    galileo = with_ideal_radios(load("galileo"))
+    galileo = with_ideal_radios(load("galileo", {"links.partners": "random"}))
     share = galileo.period / period
     limits = replace(
         galileo.integrity,

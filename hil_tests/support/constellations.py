@@ -35,7 +35,8 @@ def at_black_hole(rng, count, dimensions=2):
 
 def round_the_real_earth(rng, count):
     """Six hours of some of a packaged constellation's satellites, at any time of five years."""
-    whole = with_ideal_radios(load(str(rng.choice(["galileo", "gps"]))))
+    name = str(rng.choice(["galileo", "gps"]))
+    whole = with_ideal_radios(load(name, {"links.partners": "random"}))
     chosen = sorted(rng.permutation(list(whole.satellites))[:count].tolist())
     epoch = whole.field.earth.epoch - timedelta(hours=int(rng.integers(5 * 8766)))
     field = replace(whole.field, earth=replace(whole.field.earth, epoch=epoch))

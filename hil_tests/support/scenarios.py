@@ -30,8 +30,12 @@ def happenings(scenario, kind=Delivery, seed=0):
 
 
 def real_earth(*faults, name="galileo", satellites=(0, 1, 8, 9, 16, 17), ideal=True, **changes):
-    """A few of a packaged constellation, by default with ideal radios and for half an hour."""
-    whole = with_ideal_radios(load(name)) if ideal else load(name)
+    """A few of a packaged constellation, by default with ideal radios and for half an hour.
+
+    They pair off at random, which tries the firmware harder than a plan that suits it.
+    """
+    whole = load(name, {"links.partners": "random"})
+    whole = with_ideal_radios(whole) if ideal else whole
     chosen = {who: whole.satellites[who] for who in satellites}
     return replace(whole, faults=faults, satellites=chosen, **{"duration": 1800} | changes)
 

@@ -1,9 +1,11 @@
 """Fixed neighbours, plans from files and several radios: who links, and what is refused."""
 
+import itertools
 import pickle
 import shutil
 from collections import Counter, defaultdict
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 
@@ -43,6 +45,62 @@ def test_four_radios_hold_those_ahead_behind_and_in_the_next_planes_in_every_3_s
         # Three planes on, the pattern is one place ahead.
         assert sorted(slot[16]) == [1, 8, 17, 23]
         assert {len(each) for each in slot.values()} == {4}
+
+
+def spans(partners):
+    """The volume of each three successive lines of sight, which is 1 if they are square."""
+    scenario = walker("56:24/3/1", f'partners = "{partners}"', 900)
+    world, slots = World(scenario), heard(scenario)
+    places = np.array([world.track(who, [450.0])[:, 0] for who in range(24)])
+    lines = np.array(
+        [
+            [places[each[who][0] if each[who] else who] - places[who] for who in range(24)]
+            for each in slots.values()
+        ]
+    )
+    lines /= np.linalg.norm(lines, axis=2, keepdims=True).clip(1)
+    return abs(np.linalg.det(np.stack([lines[2:], lines[1:-1], lines[:-2]], axis=2)))
+
+
+def test_partners_chosen_for_geometry_give_three_lines_of_sight_that_span_space():
+    assert np.median(spans("random")) < 0.5
+    assert np.median(spans("geometry")) > 0.7
+    assert np.percentile(spans("geometry"), 5) > 0.3 > np.percentile(spans("random"), 25)
+
+
+def test_partners_chosen_for_geometry_spread_links_as_fast_as_random_ones():
+    at_random, chosen = (
+        World(walker("56:24/3/1", f'partners = "{each}"\nrelay_periods = "auto"', 3600))
+        for each in ("random", "geometry")
+    )
+    assert chosen.scenario.relay_periods <= at_random.scenario.relay_periods + 1
+
+
+@pytest.mark.parametrize(("count", "radios"), [(7, 1), (9, 2), (12, 3)])
+def test_partners_chosen_for_geometry_fill_the_radios_and_leave_nobody_out_twice(count, radios):
+    links = f'partners = "geometry"\nradios = {radios}'
+    slots = list(heard(walker(f"56:{count}/{count}/2", links, 600)).values())
+    for before, slot in itertools.pairwise(slots):
+        assert sum(map(len, slot.values())) >= (count - 2) * radios
+        for who in range(count):
+            assert len(set(slot[who])) == len(slot[who]) <= radios
+            assert all(who in slot[other] for other in slot[who])
+            assert before[who] or slot[who]
+
+
+def test_one_that_had_no_partner_hears_before_it_sends():
+    scenario = walker("56:7/7/2", 'partners = "geometry"', 900)
+    slots = heard(scenario)
+    left_out = {
+        (slot + 1, who) for slot in range(5, 29) for who in range(7) if not slots[slot][who]
+    }
+    first_turns = {
+        (int(each.time // 30), each.sender)
+        for each in World(scenario).timeline(with_users=False)
+        if isinstance(each, Delivery) and each.time % 30 < 1.5
+    }
+    assert len(left_out) == 24
+    assert left_out.isdisjoint(first_turns)
 
 
 def test_one_radio_takes_its_neighbours_in_turn():

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from groundless_sim.formats.scenario import Scenario
-from groundless_sim.formats.scenario_contacts import LISTED, NEIGHBOURS
+from groundless_sim.formats.scenario_contacts import GEOMETRY, LISTED, NEIGHBOURS
+from groundless_sim.world.contacts.crossing import Crossing
 from groundless_sim.world.contacts.neighbours import neighbours_of
 from groundless_sim.world.contacts.pool import Pair, Pool
 from groundless_sim.world.contacts.sight import Sight, Slots
@@ -36,7 +37,8 @@ def pairing_of(scenario: Scenario, sight: Sight, seed: int) -> Pairing:
         return _InRotation(scenario, sight)
     if scenario.grouping:
         return InGroups(scenario, scenario.grouping, sight, seed)
-    return _AtRandom(scenario, sight, seed)
+    kind = Crossing if scenario.planning.partners == GEOMETRY else _AtRandom
+    return kind(scenario, sight, seed)
 
 
 class _AtRandom:

@@ -84,7 +84,7 @@ class Sight:
         With h the angle from each to its horizon, the cosine of the angle between the two is then
         over cos h₁ cos h₂ - sin h₁ sin h₂. Only one slot's floats are held at a time.
         """
-        places = self._places(ids, self._scenario.period * slots.astype(float))
+        places = self.places(ids, self._scenario.period * slots.astype(float))
         radii = np.linalg.norm(places, axis=0)
         cosines = np.minimum(self._obstacle / radii, 1)
         rows = np.concatenate([places / radii, [cosines, np.sqrt(1 - cosines**2)]]).T
@@ -99,11 +99,11 @@ class Sight:
         """By slot, by the one that aims, and by its target."""
         aims = np.ones((len(ids), len(ids), len(slots)), np.bool_)
         for turn in TURNS:
-            places = self._places(ids, times := self._scenario.period * (slots + turn))
+            places = self.places(ids, times := self._scenario.period * (slots + turn))
             for aim, who in zip(aims, ids, strict=True):
                 aim &= self._radios[who].can_aim_at(times, places)
         return aims.transpose(2, 0, 1)
 
-    def _places(self, ids: Sequence[int], times: Array) -> Array:
+    def places(self, ids: Sequence[int], times: Array) -> Array:
         """By coordinate, satellite and time."""
         return np.stack([self._worldlines[who].at(times).position for who in ids], axis=1)
