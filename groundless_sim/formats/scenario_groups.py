@@ -55,6 +55,8 @@ def read_grouping(root: Section, contacts: str, listeners: Collection[int]) -> G
             ' use "pairs", or a file and a group for each satellite'
         )
         raise root.table("links").error("contacts", cause)
+    if "orbits" in (onboard := root.table("onboard")).texts("withhold"):
+        raise onboard.error("withhold", "with groups the satellites need first guesses")
     if is_told:
         if "groups" in root:
             raise table.error(None, "leave this out where each satellite is given its group")

@@ -111,6 +111,7 @@ def _known_satellites(scenario: Scenario, satellite: int, fitted: list[int]) -> 
     known = [] if "orbits" in scenario.withhold else fitted
     if "newcomers" in scenario.withhold:
         newcomers = {fault.satellite for fault in scenario.faults if fault.kind == "join"}
+        newcomers -= {satellite} if scenario.grouping else set()  # No member can start cold.
         known = [other for other in known if other not in newcomers]
     return known if satellite in known and len(known) >= MIN_SATELLITES else []
 

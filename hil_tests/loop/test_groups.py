@@ -100,6 +100,13 @@ def test_a_satellite_joins_a_group_or_the_core_in_flight_and_takes_up_the_frame(
     assert serves(record, core[3], 900 + 1800)
 
 
+def test_a_member_that_its_group_was_told_no_orbit_of_is_found_and_serves():
+    scenario, _, one, _ = grouped(3000)
+    record = flown(replace(scenario, withhold=("newcomers",)), Fault("join", 0.0, 600.0, one[2]))
+    assert (one[0], f"satellite {one[2]}") in events(record, "admitted")
+    assert serves(record, one[2], 600 + 1800)
+
+
 def test_a_push_in_the_core_is_named_in_a_group_too_and_one_in_a_group_stays_there():
     scenario, core, one, other = grouped(2010)
     pushes = [

@@ -169,6 +169,7 @@ def test_groups_that_are_told_are_kept():
         ("56:72/6/1", "", "[groups]\ncore = 40\nsize = 30", "add up to 70, past the limit of 64"),
         ("56:72/6/1", "", "[groups]\ncore = 5", "groups.core: must be at least 6"),
         ("56:72/6/1", "", "[groups]\nsizes = 5", "groups.sizes: unknown key"),
+        ("56:72/6/1", "", '[onboard]\nwithhold = ["orbits"]', "need first guesses"),
         ("56:24/3/1", "", "[groups]", "24 leaves too few for a group: these 24 allow 21"),
         ("56:8/1/0", "", "group = 0\n" + layers(""), "group: is missing"),
         ("56:8/1/0", "", "group = 1\n" + layers("group = 2"), "needs 6 to 64, not 0"),
@@ -198,4 +199,11 @@ def test_a_configurations_group_is_refused_with_the_cause(tmp_path, table, cause
     text = config_text(World(walker("56:8/1/0", "")).configs()[0])
     (tmp_path / "c.toml").write_text(f"{text}\n[group]\n{table}\n")
     with pytest.raises(InputError, match=cause):
+        read_config(tmp_path / "c.toml")
+
+
+def test_a_member_with_no_guesses_is_refused(high, tmp_path):
+    config = high.configs()[min(high.scenario.grouping.members[1])]
+    (tmp_path / "c.toml").write_text(config_text(replace(config, guesses={})))
+    with pytest.raises(InputError, match="a member needs first guesses"):
         read_config(tmp_path / "c.toml")

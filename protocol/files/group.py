@@ -40,6 +40,9 @@ def read_group(root: Section, own: int, guessed: Collection[int]) -> Group | Non
         raise table.error(None, f"this satellite's own id, {own}, must be in core or members")
     if own in core and members:
         raise table.error("members", "a satellite of the core fits no others: leave this out")
+    if members and not guessed:
+        cause = "a member needs first guesses, since a cold start needs links both ways"
+        raise root.error("satellite", cause)
     if strangers := [each for each in guessed if each not in group]:
         raise root.error("satellite", f"the id {strangers[0]} is in neither list of [group]")
     return group
