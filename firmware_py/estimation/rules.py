@@ -68,7 +68,9 @@ class Rules:
 
     @cached_property
     def datum_interval(self) -> float:
-        return max(self._pace / 16, 8 * self.period, 1.5 * self.relay_latency)
+        """With groups, half of the latency goes on second witnesses, which no datum waits for."""
+        spreading = self.relay_latency / 2 if self.config.group else self.relay_latency
+        return max(self._pace / 16, 8 * self.period, 3 * spreading)
 
     @property
     def datum_life(self) -> float:

@@ -244,7 +244,8 @@ def test_rtklib_solves_our_rinex_to_within_a_metre_of_our_fixes(place, system, a
 
 
 def test_rtklib_follows_numbers_that_are_lent_to_one_satellite_after_another(tmp_path):
-    assert_rtklib_agrees(*passing_by(), tmp_path)
+    """Where lent numbers are of two systems, RTKLIB fits a bias between them, and so is noisier."""
+    assert_rtklib_agrees(*passing_by(), tmp_path, metres=3)
 
 
 @pytest.mark.parametrize(("height", "count"), [(12e5, 8), (3e5, 4)])
@@ -283,10 +284,10 @@ def solved_by_rtklib(stream, names, tmp_path):
     return [line for line in done.stdout.splitlines() if not line.startswith("%")]
 
 
-def assert_rtklib_agrees(stream, names, tmp_path):
+def assert_rtklib_agrees(stream, names, tmp_path, metres=1):
     rows = np.loadtxt(solved_by_rtklib(stream, names, tmp_path))
     for fix, row in zip(answers(stream), rows, strict=True):
         ours = fix.geodetic
         angles = np.radians([ours.longitude_deg, ours.latitude_deg])
-        assert np.linalg.norm(row[2:5] - erfa.gd2gc(erfa.WGS84, *angles, ours.height)) < 1
+        assert np.linalg.norm(row[2:5] - erfa.gd2gc(erfa.WGS84, *angles, ours.height)) < metres
         assert np.linalg.norm(row[15:18]) == pytest.approx(np.linalg.norm(ours.velocity), abs=0.2)

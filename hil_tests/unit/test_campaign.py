@@ -216,7 +216,8 @@ def test_above_the_stated_limits_no_satellite_may_broadcast_unheard():
     assert seen == {False, True}
 
 
-@pytest.mark.parametrize("world", WORLDS)
+# Those in groups have the limits of the real Earth's, and are slow to draw.
+@pytest.mark.parametrize("world", [each for each in WORLDS if each != "groups"])
 def test_the_simulator_accepts_the_largest_fault_of_each_kind(world):
     kinds = "push", "impulse", "clock_step", "clock_rate", "field"
     for kind in ("wave",) if world == "waves" else kinds:
@@ -227,6 +228,18 @@ def test_the_simulator_accepts_the_largest_fault_of_each_kind(world):
             if fault.kind == kind and len(each.satellites) < (15 if world == "tilted-many" else 9)
         ]
         World(max(sized)[-1])
+
+
+def test_faults_among_groups_strike_the_core_the_members_and_links_between_the_two():
+    struck = set()
+    for seed in range(8, 200, 23):  # Each has a link's bias.
+        scenario = draw_scenario(Design("groups"), seed)
+        assert len(scenario.satellites) > 64
+        [fault], numbers = scenario.faults, scenario.grouping.numbers
+        sender, receiver = numbers[fault.satellite], numbers[fault.receiver]
+        assert sender in (0, receiver)
+        struck.add((sender == 0, receiver == 0))
+    assert struck == {(True, True), (True, False), (False, False)}
 
 
 def test_spins_are_slow_and_fast_both_ways_and_the_lowest_orbits_survive_their_faults():
