@@ -57,6 +57,14 @@ def test_a_group_that_the_core_seldom_sees_is_warned_of(caplog):
     assert "a group is in sight of the core for only" in caplog.text
 
 
+def test_low_satellites_that_only_look_up_are_given_high_ones_as_fellows():
+    low = '[[walker]]\npattern = "70:24/4/1"\naltitude_km = 1100\nantenna_axis = [0, 0, -1]\n'
+    more = f"{low}[groups]\ncore = 12\nsize = 12"
+    scenario = walker("56:24/3/1", "field_of_view_deg = 75", more=more)
+    _, *groups = divided(scenario).members.values()
+    assert min(sum(who < 24 for who in each) for each in groups) >= 3
+
+
 def test_a_division_depends_on_neither_the_seed_nor_the_length_nor_a_loss(low):
     other = walker("70:120/12/1", "", 86400, altitude=1100)
     other = replace(other, seed=7, faults=(Fault("leave", 60.0, satellite=0),))

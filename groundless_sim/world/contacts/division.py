@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
-from groundless_sim.formats.scenario import Scenario, mean_radius, rough_orbital_period
+from groundless_sim.formats.scenario import Orbit, Scenario, mean_radius, rough_orbital_period
 from groundless_sim.formats.scenario_groups import CORE, USUAL_SIZE, Grouping
 from groundless_sim.world.contacts.sight import obstacle_radius
 from groundless_sim.world.metric import Array, Metric
@@ -23,7 +23,8 @@ from protocol.wire.messages import MAX_FITTED
 
 # In orbits. Steps of the golden ratio fall evenly round an orbit, and in no rhythm of a pattern.
 _GLANCES = np.arange(16) * (math.sqrt(5) - 1) / 2
-# What a view has with no partner in sight, which keeps its logarithm finite.
+# What a view has with no partner in sight, and a satellite with none of the core. They keep the
+# logarithms finite.
 _BLIND = 0.02 * np.eye(3)[:, :, None, None]
 _UNVISITED = 0.3
 # A determinant goes as the cube of the partners in sight. The first weighs the core's reach alike,
@@ -73,7 +74,8 @@ class _Sky:
         self._radii = np.array([mean_radius(scenario.field, scenario.satellites[w]) for w in ids])
         self._horizons = np.arccos(np.minimum(obstacle_radius(metric) / self._radii, 1))
         self._widest = spacetime_of(metric).widest_angle
-        self._least_dips = np.cos(np.radians([scenario.field_of_view(who) for who in ids]))
+        self._views = np.cos(np.radians([scenario.field_of_view(who) for who in ids]))
+        self._downwards = np.array([_downwards(scenario.satellites[who]) for who in ids])
         self.sees = np.stack([self.lines_to(one).any(axis=0) for one in range(self.count)])
 
     def lines_to(self, one: int) -> Array:
@@ -84,8 +86,8 @@ class _Sky:
         farthest = np.minimum(self._horizons[one] + self._horizons, self._widest)
         can_link = (
             ((ups * up).sum(axis=0) > np.cos(farthest))
-            & (-(ups * lines).sum(axis=0) >= self._least_dips)
-            & ((up * lines).sum(axis=0) >= self._least_dips[one])
+            & (-(ups * lines).sum(axis=0) * self._downwards >= self._views)
+            & ((up * lines).sum(axis=0) * self._downwards[one] >= self._views[one])
         )
         return np.asarray(lines * can_link)
 
@@ -93,6 +95,11 @@ class _Sky:
         """What it adds to each satellite's view."""
         lines = self.lines_to(one)
         return np.asarray(lines[:, None] * lines)
+
+
+def _downwards(orbit: Orbit) -> float:
+    """An antenna is taken to point at the nadir, or at the zenith if that is nearer."""
+    return math.copysign(1.0, orbit.antenna_axis[2]) if isinstance(orbit, StateVector) else 1.0
 
 
 def _circling(scenario: Scenario, who: int) -> Array:
