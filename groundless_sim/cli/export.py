@@ -117,7 +117,8 @@ def _user_on_earth(request: _Request, kind: str) -> int:
     if not plan.earth:
         raise InputError(request.folder, None, f'{kind} needs a flight with body = "earth"')
     if not plan.users:
-        raise InputError(request.folder, None, f"{kind} needs a user, and --in-full flew none")
+        cause = f"{kind} needs a user, and --in-full flew none: fly again with --overhead too"
+        raise InputError(request.folder, None, cause)
     if request.chosen in plan.satellites:
         users = ", ".join(request.labels[user] for user in plan.users[:3])
         raise InputError("--satellite", None, f"{kind} is for a user, such as {users}")

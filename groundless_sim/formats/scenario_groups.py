@@ -66,11 +66,11 @@ def read_grouping(root: Section, contacts: str, listeners: Collection[int]) -> G
     core = told or USUAL_SIZE
     size = table.integer("size", Grouping.size, at_least=2 * _FEWEST_MEMBERS - 1)
     if core + size > MAX_FITTED:
-        cause = f"core and size add up to {core + size}, past the limit of {MAX_FITTED}"
-        raise table.error(None, cause)
+        cause = f"core {core} and size {size} add up to {core + size}, past the limit of"
+        raise table.error(None, f"{cause} {MAX_FITTED}")
     if core > (most := len(satellites) - max(len(listeners), _FEWEST_MEMBERS)):
-        cause = f"{core} leaves too few for a group: these {len(satellites)} allow {max(most, 0)}"
-        raise table.error("core", cause)
+        cause = f"{core} leaves too few for a group: {len(satellites)} satellites allow a core of"
+        raise table.error("core", f"{cause} at most {max(most, 0)}")
     return Grouping(told, size)
 
 

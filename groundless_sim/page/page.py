@@ -152,7 +152,7 @@ def _incidents(summary: Summary, units: Units) -> list[list[str]]:
 
 
 def _frames(summary: Summary, units: Units) -> list[list[str]]:
-    return [["frame", "since", "anchor ids", "drift", "largest jump"]] + [
+    return [["frame", "since", "issuer ids", "drift", "largest jump"]] + [
         [
             str(frame["frame"]),
             units.time(frame["since"]),

@@ -37,7 +37,8 @@ _HALTS = {
     ),
     "no-frame": (
         "it has an orbit, but shares no frame of reference with the others",
-        "Check that it hears most of the constellation",
+        "Fly for longer, or check that it hears most of the constellation, "
+        "or with groups that the core visits its own",
     ),
     "inconsistent": (
         "the links do not fit its model",

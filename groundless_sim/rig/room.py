@@ -35,7 +35,7 @@ def check_room(source: str, needs: Iterable[float], memory: float, place: str) -
         return
     cause = (
         f"{count} satellites in full need {least / 1e9:.3g} to {_AT_WORST * least / 1e9:.3g} GB,"
-        f" and {place} has {memory / 1e9:.3g}: fly a few with --in-full N,"
+        f" and {place} has {memory / 1e9:.3g} GB: fly a few with --in-full N,"
         " or all on a cluster that has room with --scheduler"
     )
     if least > memory:

@@ -16,6 +16,7 @@ from protocol.errors import InputError
 from protocol.files.constellation import LOW_ORBIT
 from protocol.files.toml import Section, parse_toml
 from protocol.files.toml_text import table_text
+from protocol.wire.messages import MAX_FITTED
 
 _REMEDY = "more satellites or a greater height"
 _FOR_A_CHECKED_FIX = 5
@@ -122,6 +123,11 @@ def _fewest_in_sight(paths: Array) -> float:
 
 
 def _notes(paths: Array, fewest: float, latitude: float) -> Iterator[str]:
+    if (count := paths.shape[1]) > MAX_FITTED:
+        yield (
+            f"{count} satellites fly as a core and groups, and all in full take much memory and"
+            " time: begin with `groundless run --in-full 3`"
+        )
     if fewest < _FEW:
         yield (
             f"a satellite has only {fewest:.1f} others in sight on average, so some will start late"

@@ -103,7 +103,7 @@ def test_satellites_that_cannot_fit_in_memory_are_refused_and_nothing_is_lost(
     result = run(tmp_path, "--duration=60")
     assert result.exit_code == 2
     assert "24 satellites in full need" in result.stderr
-    assert "this machine has 0.1: fly a few with --in-full N" in result.stderr
+    assert "this machine has 0.1 GB: fly a few with --in-full N" in result.stderr
     assert json.loads((tmp_path / "summary.json").read_text()) == {}
 
 

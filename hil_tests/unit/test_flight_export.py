@@ -167,7 +167,10 @@ def test_a_bad_request_gets_one_line_and_no_output(tmp_path, options, cause):
 
 @pytest.mark.parametrize(
     ("options", "cause"),
-    [("--format gpx", "needs a user"), ("--format oem --satellite E05", "did not fly")],
+    [
+        ("--format gpx", "needs a user, and --in-full flew none: fly again with --overhead"),
+        ("--format oem --satellite E05", "did not fly"),
+    ],
 )
 def test_a_flight_with_stand_ins_has_no_user_or_stand_in_to_export(options, cause, tmp_path):
     record = round_the_earth()

@@ -112,6 +112,11 @@ def test_a_thousand_satellites_each_have_a_name_of_their_own():
     assert [names[who] for who in (0, 98, 99, 999)] == ["L01", "L99", "L100", "L1000"]
 
 
+def test_init_says_how_to_fly_a_pattern_that_needs_groups():
+    assert "--in-full 3" in init(("56:65/5/1", "23222")).stderr
+    assert init(("56:64/8/1", "23222")).stderr == ""
+
+
 def test_init_warns_of_a_pattern_that_will_serve_badly():
     assert "in one plane" in init(("0:8/1/0", "35786")).stderr
     assert "others in sight" in init(("53:12/3/1", "550")).stderr
