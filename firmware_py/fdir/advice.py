@@ -45,6 +45,7 @@ POOR_GUESSES = (
 )
 TOO_NOISY = "the links scatter by over five times links.noise: raise it, or check each antenna"
 NO_FRAME = "it is waiting for a datum, which needs most of the constellation in contact"
+NO_FRAME_IN_A_GROUP = "it is waiting for the core's visits to bring a datum, and links to place it"
 OUT_OF_MODEL = (
     "its orbit is too low or too high for its force model: a low one needs a first guess, "
     "and a perigee over 300 km"

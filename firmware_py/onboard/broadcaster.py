@@ -64,7 +64,8 @@ class Broadcaster:
         for liar in self._frame.liars(situation) if fix else ():
             self._intake.name_liar(liar, "a false datum")
         if fix is None:
-            return Halt(own, clock, "no-frame", None, advice.NO_FRAME)
+            why = advice.NO_FRAME if situation.may_issue else advice.NO_FRAME_IN_A_GROUP
+            return Halt(own, clock, "no-frame", None, why)
         if not monitored.model.world.body.holds_at(math.hypot(*fix.position) / rules.c):
             return Halt(own, clock, "alert-limit", None, advice.OUT_OF_MODEL)
         largest = rules.largest_bound(monitored.model) * rules.c

@@ -155,8 +155,10 @@ def command(scenario: str, out: Path, seed: int | None, configs_only: bool, **op
     from groundless_sim.rig.cores import workers_for
     from groundless_sim.rig.folder import SATELLITES_FOLDER, claim
     from groundless_sim.rig.overhead import overhead
+    from groundless_sim.rig.room import cost_of, machine_memory, refuse_without_room
     from groundless_sim.rig.stand_in import worth_flying
     from groundless_sim.scenarios import tables_of
+    from groundless_sim.world.contacts.division import divided
     from groundless_sim.world.size import limit_record
     from groundless_sim.world.world import World
 
@@ -171,6 +173,11 @@ def command(scenario: str, out: Path, seed: int | None, configs_only: bool, **op
     refuse_a_file(out)
     wanted, keeps_users = options["in_full"] or len(plan.satellites), options["overhead"]
     limit_record(plan, wanted, keeps_users)
+    plan = replace(plan, grouping=divided(plan))
+    if wanted >= len(plan.satellites) and not (options["scheduler"] or configs_only):
+        # Hundreds of orbits take a while to integrate, so it does not wait for the rig to say so.
+        needs = [cost_of(plan, who) for who in plan.satellites if who not in ports]
+        refuse_without_room(plan.source, needs, machine_memory(), "this machine")
     world, workers = World(plan, seed), options["workers"]
     in_full = overhead(world, wanted) if keeps_users else worth_flying(world.scenario, wanted)
     if workers is None:

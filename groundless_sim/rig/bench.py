@@ -106,8 +106,9 @@ def wired(bench: Bench, world: World, folder: Path | None) -> Iterator[Wiring]:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="groundless-")))
         folder = folder or scratch
         in_memory = [who for who in configs if not (bench.has_process(who) or who in bench.ports)]
-        costs = {who: cost_of(configs[who]) for who in in_memory}
-        needs = [PROCESS + cost_of(each) for who, each in configs.items() if bench.has_process(who)]
+        cost = partial(cost_of, world.scenario)
+        costs = {who: cost(who) for who in in_memory}
+        needs = [PROCESS + cost(who) for who in configs if bench.has_process(who)]
         workers = _workers(bench, world.scenario.source, [*needs, *costs.values()], stack)
         crew = Crew(workers, costs, bench.patience or PATIENCE)
         if bench.transport != "direct":

@@ -141,6 +141,7 @@ def test_stand_ins_that_are_idle_change_no_broadcast(monkeypatch):
     idle = flown(scenario, count=2)
     monkeypatch.setattr(bench, "StandIn", lambda *told: StandIn(*told[:3], is_idle=False))
     assert serves(idle, one[0], 450)
+    assert any("the core's visits" in detail for _, detail in events(idle, "acquiring"))
     assert flown(scenario, count=2).broadcasts.tobytes() == idle.broadcasts.tobytes()
 
 

@@ -107,6 +107,13 @@ def test_satellites_that_cannot_fit_in_memory_are_refused_and_nothing_is_lost(
     assert json.loads((tmp_path / "summary.json").read_text()) == {}
 
 
+def test_too_many_in_full_are_refused_before_any_orbit_is_integrated(tmp_path, monkeypatch):
+    monkeypatch.setattr("groundless_sim.rig.room.machine_memory", lambda: 1e8)
+    monkeypatch.delattr("groundless_sim.world.world.fly_satellites")
+    result = run(tmp_path, "--duration=60")
+    assert (result.exit_code, "24 satellites in full need" in result.stderr) == (2, True)
+
+
 @pytest.mark.parametrize("option", ["--transport=pty", "--real-time", "--workers=2"])
 def test_a_cluster_is_refused_with_what_it_cannot_do(option, tmp_path):
     result = run(tmp_path, "--duration=60", "--scheduler=tcp://127.0.0.1:8786", option)
