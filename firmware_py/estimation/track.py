@@ -129,6 +129,11 @@ class Track:
         """The length that the linear model leaves out, of a position or a link."""
         return self._corrected().curvature
 
+    def looseness(self) -> float:
+        """The length that the linear model would leave out, of an error of 1σ in any radius."""
+        radii = self.model.by_arc(self.filter.root)[list(self.model.flying.values()), RADIUS]
+        return TRUST**2 * float(np.vecdot(radii, radii).max()) * self.model.radius
+
     def is_linear(self) -> bool:
         """Whether the fit is still close enough to the model that it is linearised about."""
         return self.curvature() * math.sqrt(self.weight) < _CURVATURE_SIGMAS

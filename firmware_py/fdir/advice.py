@@ -52,6 +52,7 @@ OUT_OF_MODEL = (
 )
 NO_FIT_ANY_MORE = "the links do not fit"
 UNPLACED = f"{NO_FIT_ANY_MORE}; cannot tell who is at fault"
+TOO_LOOSE = f"{UNPLACED}, since the orbits are still too poorly known"
 TOO_FEW = "too few satellites are left"
 BURN = "it is out of service for an announced burn"
 STRAY_STAMP = "this arrival's stamp has leapt; cannot tell if the clock has"

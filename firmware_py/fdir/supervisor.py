@@ -175,8 +175,11 @@ class Supervisor(Stored):
         """Why no probability can be trusted enough to name a satellite, if that is so."""
         if self.navigator.now < self.doubted_until:
             return f"{advice.UNPLACED}; {self.navigator.acquisition.detail}"
-        process_noise = monitored.track.process_noise
-        return advice.TOO_NOISY if process_noise and process_noise.learnt.is_at_its_limit else ""
+        track, rules = monitored.track, self.navigator.rules
+        if track.process_noise:
+            return advice.TOO_NOISY if track.process_noise.learnt.is_at_its_limit else ""
+        # A window's fit does not count its curvature as noise, so that alone could fail the gate.
+        return advice.TOO_LOOSE if track.looseness() > rules.gate * rules.noise else ""
 
     def _exclude(
         self, monitored: MonitoredFilter, satellite: int, onset: float, event: Trigger, why: str

@@ -108,6 +108,12 @@ def test_a_push_that_the_first_fit_absorbed_names_neither_of_the_others():
     assert flown("creep-among-three", duration=1900)[1]["alert"] is not None
 
 
+def test_a_first_fit_that_is_too_loose_to_be_linear_names_nobody():
+    record, _ = flown("loose-first-fit", {0})
+    assert details(record, "left-out") == ["satellite 2"]
+    assert record.of(0)["reason"][-1] == ""
+
+
 def test_a_false_datum_is_not_taken_across_a_gap_in_the_serials():
     record, _ = flown("false-datum-across-a-gap", 3, duration=10100)
     assert set(record.datums["anchor"]) == {0}
