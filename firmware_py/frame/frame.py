@@ -86,7 +86,7 @@ class Frame(Stored):
         elif fix and not doubted:
             datum = issuer.renewal(survey, self.used if fix.datum == self.datum else None, at)
         else:
-            datum = issuer.restoration(survey, self.used, doubted, at)
+            datum = issuer.restoration(survey, self.used, doubted, at, bool(self.known))
         # One that only listens cannot give the others a datum, so it waits for theirs.
         if datum and (at.is_heard or not issuer.has_heard_others):
             self.learn(datum)

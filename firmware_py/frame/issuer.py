@@ -100,7 +100,12 @@ class Issuer(Stored):
         return survey.first(used.datum.serial + 1) if is_idle else None
 
     def restoration(
-        self, survey: Survey, last: InUse | None, doubted: Datum | None, at: Situation
+        self,
+        survey: Survey,
+        last: InUse | None,
+        doubted: Datum | None,
+        at: Situation,
+        knows_a_datum: bool,
     ) -> Datum | None:
         """A datum for when none can be used, if nobody else is in a better place to give one."""
         self._waiting_since = min(self._waiting_since, at.now)
@@ -117,6 +122,9 @@ class Issuer(Stored):
         ):
             # A liar, or those that it has left out, may never give a datum that it can use.
             waited, operating = waited - _OVERDUE_INTERVALS * at.rules.datum_interval, set()
+        elif knows_a_datum and last is None and at.rules.config.group:
+            # It meets few of the core, and the groups may be serving in a frame that it has missed.
+            waited -= _OVERDUE_INTERVALS * at.rules.datum_interval
         if operating or waited < rank * at.turn or len(at.contacts) < 2:
             return None
         if self._has_majority(at):

@@ -93,6 +93,12 @@ def test_the_loss_of_the_issuer_and_of_every_mark_costs_no_frame_and_no_broadcas
         assert np.median(record.of(who)["bound"][-20:]) < 20
 
 
+def test_an_issuer_that_comes_back_with_no_memory_waits_for_the_frame_that_it_hears_of():
+    scenario, core, _, _ = grouped(2700)
+    record = flown(scenario, Fault("death", 600.0, 690.0, core[0]), count=2)
+    assert serves(record, core[0], 690 + 1800)
+
+
 def test_a_satellite_joins_a_group_or_the_core_in_flight_and_takes_up_the_frame():
     scenario, core, one, _ = grouped(3300)
     record = flown(scenario, *(Fault("join", 0.0, 900.0, who) for who in (one[2], core[3])))
