@@ -60,7 +60,7 @@ real: .venv/product
 real-cases: .venv/product
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m hil_tests.real $(DATA) grace terminals galileo gps
 
-# All 60 of `low` in full would need over 12 GB, so a few fly, and then those that the user sees.
+# All 60 of `low` in full would need about 10 GB, so a few fly, and then those that the user sees.
 real-flights: .venv/product
 	export OPENBLAS_NUM_THREADS=1; status=0; \
 	for flight in layers 'low --in-full 3' 'low --hours 1 --overhead'; do \
