@@ -6,30 +6,42 @@ keeps its digits where P would not: from a guess kilometres off, down to a tenth
 """
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from firmware_py.arrays import Floats
+from firmware_py.arrays import Floats, Indices
 from firmware_py.estimation.sparse import Jacobian
 
-# A pivot that is this share of its variance has lost as many of its 16 digits.
-_LEAST_PIVOT = 1e-9
 # Rows whose predictions have less variance than this, in all, lose few digits by being squared.
 _MOST_SQUARED = 1e5
 # So much of a large array is worked on at once, so that no copy of it need be made.
-_BYTES_AT_ONCE, _PIVOTS_AT_ONCE = 2**21, 64
+_BYTES_AT_ONCE = 2**20
 
 
 class Prediction(NamedTuple):
-    """How far some rows are from what the filter expects, and a root of the covariance of that."""
+    """How far some rows are from what the filter expects, and a root of the covariance of that.
+
+    Where a filter has a matrix beside its root, that gives the rows a further `covariance` among
+    themselves, and a `cross` covariance with the parameters.
+    """
 
     misses: Floats
     spread: Floats
+    covariance: Floats = np.zeros((1, 1))
+    cross: Floats = np.zeros((1, 1))
+
+    @property
+    def variances(self) -> Floats:
+        variances: Floats = np.vecdot(self.spread, self.spread) + self.covariance.diagonal()
+        return variances
 
     def scaled(self, weights: Floats) -> "Prediction":
-        return Prediction(self.misses * weights, self.spread * weights[:, None])
+        by_row = weights[:, None]
+        covariance = self.covariance * by_row * weights
+        return Prediction(
+            self.misses * weights, self.spread * by_row, covariance, self.cross * by_row
+        )
 
 
 class MeasurementUpdate(NamedTuple):
@@ -45,70 +57,36 @@ class MeasurementUpdate(NamedTuple):
 
 
 class Filter:
-    """The root is stored by columns, so that it grows into its room and stays in one piece."""
-
     def __init__(self, root: Floats) -> None:
-        self.root = self._room = np.asfortranarray(root)
+        self.root = np.asfortranarray(root)
         self.step = np.zeros(len(root))
         self.chi2 = 0.0
         self.count = 0.0
 
+    def variances(self, parameters: Indices) -> Floats:
+        rows = self.root[parameters]
+        variances: Floats = np.vecdot(rows, rows)
+        return variances
+
+    def covariance(self, jacobian: Jacobian, parameters: Indices) -> Floats:
+        """Of some rows and, after them, some parameters."""
+        spread = np.concatenate([jacobian.dot(self.root), self.root[parameters]])
+        covariance: Floats = spread @ spread.T
+        return covariance
+
     def predict(self, jacobian: Jacobian | Floats, residuals: Floats) -> Prediction:
         return Prediction(residuals + jacobian.dot(self.step), jacobian.dot(self.root))
 
-    def update(
-        self, prediction: Prediction, noise: tuple[Floats, Floats] | None = None
-    ) -> MeasurementUpdate:
-        """Takes in rows of unit σ, by Andrews's update of the root.
+    def update(self, prediction: Prediction) -> MeasurementUpdate:
+        """Takes in rows of unit σ."""
+        return self._step_by(prediction.misses, *self._narrow_root(prediction.spread))
 
-        `noise` is process noise that acted among the rows, as independent sources of unit σ: what
-        each has added to the parameters, and what it had added to each row.
-        """
-        misses, spread = prediction
-        if noise:
-            self.widen(noise[0])
-            spread = np.hstack([spread, noise[1]])
-        whitener, weights, lost = _whitened(spread)
-        innovations = whitener @ misses
-        gain = self.root @ weights.T
-        subtract_product(self.root.T, lost.T, gain.T)
-        self.step = self.step - gain @ innovations
-        self.chi2 += float(innovations @ innovations)
-        self.count += len(misses)
-        return MeasurementUpdate(whitener, innovations, gain)
-
-    def widen(self, sources: Floats) -> None:
-        """Adds process noise: a column for each independent source."""
-        self.new_columns(sources.shape[1])[:] = sources
-
-    def new_columns(self, count: int) -> Floats:
-        """Adds columns to the root, for the caller to fill."""
-        size, width = self.root.shape
-        wider = width + count
-        if wider > self._room.shape[1]:
-            self._room = np.empty((size, wider + size // 2), order="F")
-            self._room[:, :width] = self.root
-        self.root = self._room[:, :wider]
-        return self.root[:, width:]
-
-    def compact(self, sources: Floats) -> None:
-        """Adds process noise, by arc, place in its block and source, and makes the root square."""
-        covariance, (arcs, block, _) = self.root @ self.root.T, sources.shape
-        places = np.arange(arcs * block).reshape(arcs, block)
-        covariance[places[:, :, None], places[:, None]] += sources @ sources.swapaxes(1, 2)
-        # Cholesky's way is far quicker than QR, but serves only if it keeps enough digits.
-        if (square := _cholesky(covariance)) is None:
-            self.widen(_as_columns(sources, len(self.root)))
-            square = np.asarray(np.linalg.qr(self.root.T, mode="r")).T
-        self.root = self._room[:, :0]
-        self.widen(square)
-
-    def whitening(self, jacobian: Floats, noise: Floats) -> Callable[[Floats], Floats]:
+    def whitening(self, jacobian: Floats) -> Callable[[Floats], Floats]:
         """What makes the misses of rows independent and of unit σ, without taking them in.
 
         Many rows are correlated only along the few columns of their spread, so only those change.
         """
-        spread = np.hstack([jacobian @ self.root, noise])
+        spread = jacobian @ self.root
         if len(spread) <= spread.shape[1]:
             return _whitened(spread)[0].dot
         axes, triangle = (np.asarray(each, np.float64) for each in np.linalg.qr(spread))
@@ -120,38 +98,25 @@ class Filter:
 
         return whitened
 
+    def _narrow_root(self, spread: Floats) -> tuple[Floats, Floats]:
+        """Andrews's update. Gives the whitener and the gain."""
+        whitener, weights, lost = _whitened(spread)
+        gain = self.root @ weights.T
+        subtract_product(self.root.T, lost.T, gain.T)
+        return whitener, gain
 
-def _as_columns(sources: Floats, size: int) -> Floats:
-    arcs, which = np.nonzero(sources.any(axis=1))
-    columns, block = np.zeros((len(arcs), size)), sources.shape[1]
-    places = block * arcs[:, None] + np.arange(block)
-    np.put_along_axis(columns, places, sources[arcs, :, which], axis=1)
-    return columns.T
+    def _step_by(self, misses: Floats, whitener: Floats, gain: Floats) -> MeasurementUpdate:
+        innovations = whitener @ misses
+        self.step = self.step - gain @ innovations
+        self.chi2 += float(innovations @ innovations)
+        self.count += len(misses)
+        return MeasurementUpdate(whitener, innovations, gain)
 
 
 def subtract_product(matrix: Floats, left: Floats, right: Floats) -> None:
-    stride = max(_BYTES_AT_ONCE // matrix[0].nbytes, 1)
+    stride = max(_BYTES_AT_ONCE // (matrix.shape[1] * matrix.itemsize), 1)
     for first in range(0, len(matrix), stride):
         matrix[first : first + stride] -= left[first : first + stride] @ right
-
-
-def _cholesky(covariance: Floats) -> Floats | None:
-    """Its root, in its own memory, where numpy's would take twice as much again."""
-    variances, root = covariance.diagonal().copy(), covariance.T
-    # A parameter that is known exactly has a row of zeros, and needs no column.
-    known = np.flatnonzero(variances == 0)
-    root[known, known] = 1.0
-    with suppress(np.linalg.LinAlgError):
-        for first in range(0, len(root), _PIVOTS_AT_ONCE):
-            own, below = slice(first, first + _PIVOTS_AT_ONCE), slice(first + _PIVOTS_AT_ONCE, None)
-            root[first:, own] -= root[first:, :first] @ root[own, :first].T
-            root[own, own] = triangle = np.linalg.cholesky(root[own, own])
-            # Reversed, it is an upper triangle, which `solve` takes with no exchange of rows.
-            solved = np.linalg.solve(triangle[::-1, ::-1], root[below, own].T[::-1])
-            root[below, own], root[own, below] = solved[::-1].T, 0.0
-        if (np.square(root.diagonal()) > _LEAST_PIVOT * variances).all():
-            return np.delete(root, known, axis=1) if len(known) else root
-    return None
 
 
 def _whitened(spread: Floats) -> tuple[Floats, Floats, Floats]:

@@ -34,12 +34,13 @@ _TOGETHER = 0.25
 class ClockSteps(NamedTuple):
     """The steps that the clocks take among some rows, in units of their σ.
 
-    `times` holds, for each event, the time of the state of its clock that stands for it.
+    `times` holds, for each event, the time of the state of its clock that stands for it. `sources`
+    is by arc, place in its block, and step.
     """
 
     times: Floats
     satellites: list[int]
-    in_parameters: Floats
+    sources: Floats
     in_rows: Floats
 
 
@@ -152,11 +153,10 @@ class ProcessNoise:
         sigmas = np.sqrt(self.levels(which) * lasted)
         feels = (rows.arcs[..., None] == which) & (of_events[..., None] >= when)
         in_rows = (feels * rows.gradient[:, :, BY_CLOCK_STEP, None]).sum(axis=0) * sigmas
-        in_parameters = np.zeros((model.size, len(which)))
-        in_blocks = sigmas[:, None] * model.clock_steps[which]
-        model.by_arc(in_parameters)[which, :, np.arange(len(which))] = in_blocks
+        sources = np.zeros((len(model.arcs), model.block, len(which)))
+        sources[which, :, np.arange(len(which))] = sigmas[:, None] * model.clock_steps[which]
         satellites = [model.arcs[arc].satellite for arc in which]
-        return ClockSteps(of_events, satellites, in_parameters, in_rows)
+        return ClockSteps(of_events, satellites, sources, in_rows)
 
     def stride_to(self, now: float) -> tuple[Fading, Floats] | None:
         """What is due by then: the fading, and after it the noise, by arc."""

@@ -38,19 +38,27 @@ class Relinearisation:
         old, new = self._old, self.model
         is_in_place = may_overwrite and len(old.arcs) == len(self.kept) == len(new.arcs)
         moved = values if is_in_place else np.empty((new.size, values.shape[1]), values.dtype)
-        self._fill(moved, values)
+        block, kept = old.block, len(self.kept)
+        blocks, by_arc = new.by_arc(moved), old.by_arc(values)
+        for index, arc in enumerate(self.kept.tolist()):
+            blocks[index] = self._blocks[index, :, :block] @ by_arc[arc]
+        blocks[kept:] = 0.0
+        if old.unknowns:
+            blocks[:kept] += self._blocks[..., block:] @ old.of_unknowns(values)
+            new.of_unknowns(moved)[:] = self._units[:, None] * old.of_unknowns(values)
         return moved
 
-    def root(self, root: Floats, stepped: Model, out: Floats) -> None:
-        """Writes a root of the covariance, for a model that has been corrected since then.
+    def errors(self, errors: Floats, stepped: Model) -> Floats:
+        """As `parameters`, for the columns of a covariance and a model that has been corrected.
 
         No link shows an isometry, whose parameters depend on the orbits. Unless its share of the
-        root is moved with them, the filter would seem to learn it, and the ties would be false.
+        errors is moved with them, the filter would seem to learn it, and the ties would be false.
         """
-        self._fill(out, root)
-        before = self.model.isometries()
+        moved, before = self.parameters(errors), self.model.isometries()
         self.model.by_arc(before)[len(self.kept) :] = 0.0
-        subtract_product(out.T, out.T @ np.linalg.pinv(before).T, (before - stepped.isometries()).T)
+        if moved.size:
+            subtract_product(moved, before - stepped.isometries(), np.linalg.pinv(before) @ moved)
+        return moved
 
     def columns(self, values: Floats) -> Floats:
         """For the kept arcs: changes by arc, and then by the columns of a state."""
@@ -61,13 +69,3 @@ class Relinearisation:
     def shift_to(self, model: Model) -> float:
         """What to add to a time of the old model, to count it from the origin of another."""
         return to_seconds(self._old.origin - model.origin)
-
-    def _fill(self, moved: NDArray[_Float], values: NDArray[_Float]) -> None:
-        old, new, block, kept = self._old, self.model, self._old.block, len(self.kept)
-        blocks, by_arc = new.by_arc(moved), old.by_arc(values)
-        for index, arc in enumerate(self.kept.tolist()):
-            blocks[index] = self._blocks[index, :, :block] @ by_arc[arc]
-        blocks[kept:] = 0.0
-        if old.unknowns:
-            blocks[:kept] += self._blocks[..., block:] @ old.of_unknowns(values)
-            new.of_unknowns(moved)[:] = self._units[:, None] * old.of_unknowns(values)

@@ -40,7 +40,7 @@ class Jacobian:
     def dot(self, columns: NDArray[_Float]) -> NDArray[_Float]:
         model = self._model
         if columns.size <= _MOST_DENSE:
-            return np.asarray(self._whole.astype(columns.dtype) @ columns)
+            return np.asarray(self._whole.astype(columns.dtype, copy=False) @ columns)
         product = by_own_arc(self._arcs, self._by_block, model.by_arc(columns)).sum(axis=0)
         if model.unknowns:
             product += model.of_unknowns(self._whole.T).T @ model.of_unknowns(columns)

@@ -7,7 +7,8 @@ from statistics import median
 import numpy as np
 
 from firmware_py.arrays import Floats
-from firmware_py.estimation.filter import Filter, MeasurementUpdate
+from firmware_py.estimation.augmented_filter import AugmentedFilter
+from firmware_py.estimation.filter import MeasurementUpdate
 from firmware_py.estimation.links import RECEIVED
 from firmware_py.estimation.model import Arc, Model
 from firmware_py.estimation.noise import Noise
@@ -18,7 +19,7 @@ from firmware_py.estimation.relinearisation import Relinearisation
 from firmware_py.estimation.residuals import Rows
 from firmware_py.estimation.sparse import Jacobian
 from firmware_py.estimation.track import Track
-from firmware_py.physics.layout import BY_CLOCK_STEP, BY_LAG, RADIUS
+from firmware_py.physics.layout import BY_CLOCK_STEP, BY_LAG
 
 # Where the noise is learnt, χ² is of about this many of the latest links.
 _LINKS_IN_CHI2 = 300
@@ -31,10 +32,11 @@ _EPOCH_TOLERANCE = 0.01  # of a period
 
 
 class StochasticTrack(Track):
+    filter: AugmentedFilter
     process_noise: ProcessNoise
 
     def __init__(
-        self, model: Model, known: Filter, spans: Floats, process_noise: ProcessNoise
+        self, model: Model, known: AugmentedFilter, spans: Floats, process_noise: ProcessNoise
     ) -> None:
         super().__init__(model, known, spans)
         self.process_noise = process_noise
@@ -44,8 +46,8 @@ class StochasticTrack(Track):
         """It knows each orbit at its epoch as well as its prior says."""
         times = model.epochs.time
         by_arc = {index: priors.of(arc.satellite) for index, arc in enumerate(model.arcs)}
-        known = Filter(_prior_root(model, by_arc))
-        known.widen(np.eye(model.size)[:, model.size - len(model.unknowns) :])
+        unknowns = np.eye(model.size, len(model.unknowns), len(model.unknowns) - model.size)
+        known = AugmentedFilter(np.hstack([_prior_root(model, by_arc), unknowns]))
         process_noise = ProcessNoise(model, noise, times.copy(), float(times.min()))
         return cls(model, known, np.array([times, times]), process_noise)
 
@@ -67,8 +69,8 @@ class StochasticTrack(Track):
         # Of a link's two clocks at most one is at fault, so the earlier is safe.
         self.drift_to(float(rows.times.min(axis=0)[np.isfinite(rows.value)].max(initial=-np.inf)))
         own = self._own_variances(rows, self.process_noise.clock_times[rows.arcs])
-        _, (misses, spread) = self._predict(rows)
-        return misses, np.sqrt(own + np.vecdot(spread, spread))
+        _, prediction = self._predict(rows)
+        return prediction.misses, np.sqrt(own + prediction.variances)
 
     def absorb(self, rows: Rows) -> tuple[Jacobian, MeasurementUpdate]:
         self.extend_spans(rows)
@@ -79,7 +81,8 @@ class StochasticTrack(Track):
         in_rows, kept = steps.in_rows * weights[:, None], math.exp(-len(rows) / _LINKS_IN_CHI2)
         self.filter.chi2 *= kept
         self.filter.count *= kept
-        update = self.filter.update(prediction.scaled(weights), (steps.in_parameters, in_rows))
+        prediction = self.filter.with_noise(prediction.scaled(weights), steps.sources, in_rows)
+        update = self.filter.update(prediction)
         noise, kinds = self.process_noise.learnt, self.process_noise.receiver_kinds(rows)
         noise.learn_links(update, np.sqrt(noise.excesses(kinds)) * weights, kinds)
         noise.learn_clocks(update, steps.satellites, in_rows)
@@ -90,11 +93,12 @@ class StochasticTrack(Track):
     def drift_to(self, time: float) -> None:
         """Adds the slow process noise that is due by then."""
         if stride := self.process_noise.stride_to(time):
-            fading, sources = stride
-            for columns in (self.filter.root, *(each.absorbed for each in self.responses)):
+            (fading, sources), known = stride, self.filter
+            responses = (each.absorbed for each in self.responses)
+            for columns in (known.root, known.matrix, known.matrix.T, *responses):
                 fading.apply(self.model, columns)
-            self.filter.step = fading.of_step(self.model, self.filter.step)
-            self.filter.compact(sources)
+            known.step = fading.of_step(self.model, known.step)
+            known.widen(sources, _link_sigma(self.model))
             self._predicted = None
 
     def end_arc(self, satellite: int, heard: float) -> None:
@@ -138,13 +142,15 @@ class StochasticTrack(Track):
         priors = _prior_root(model, dict(enumerate(added.values(), len(kept))))
         walks = process_noise.walk_sources(now + shift, lasted)
 
-        # The root is written where it will stay, and the old one is let go, to save memory.
-        known = Filter(np.zeros((model.size, 0)))
-        known.chi2, known.count = self.filter.chi2, self.filter.count
-        relinearisation.root(self.filter.root, model, known.new_columns(self.filter.root.shape[1]))
-        known.widen(priors)
+        # The old matrix is let go as soon as it has been read, to save memory.
+        root = relinearisation.errors(self.filter.root, model)
+        matrix = relinearisation.errors(self.filter.matrix, model)
+        chi2, count = self.filter.chi2, self.filter.count
         del self.filter
-        known.compact(walks)
+        matrix = relinearisation.errors(matrix.T, model)
+        known = AugmentedFilter(np.hstack([root, priors]), (matrix + matrix.T) / 2)
+        known.chi2, known.count = chi2, count
+        known.widen(walks, _link_sigma(model))
         return StochasticTrack(model, known, spans, process_noise), relinearisation
 
     @property
@@ -153,13 +159,19 @@ class StochasticTrack(Track):
 
     def _own_variances(self, rows: Rows, clock_times: Floats) -> Floats:
         """Of each link, given the parameters. While a guess is rough, curvature counts as noise."""
-        radii = self.model.by_arc(self.filter.root)[:, RADIUS]
         moved = self._corrected().moved.max(axis=1)
-        loose = TRUST**2 * (3 * np.vecdot(radii, radii) + np.square(moved))
+        loose = TRUST**2 * (3 * self._radial_variances() + np.square(moved))
         curvature = loose[rows.arcs].sum(axis=0) * self.model.radius
         curved = np.square(curvature * rows.gradient[RECEIVED, :, BY_LAG])
         variances: Floats = self.process_noise.variances(rows, clock_times) + curved
         return variances
+
+
+def _link_sigma(model: Model) -> float:
+    """That of the best receiver at its best angle, in the parameters' unit."""
+    noises = model.world.fleet.noises
+    least = min(min((level for _, level in rows), default=noise) for noise, rows in noises)
+    return least / (TRUST * model.radius)
 
 
 def _prior_root(model: Model, priors: Mapping[int, Prior]) -> Floats:

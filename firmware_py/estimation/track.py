@@ -93,8 +93,8 @@ class Track:
 
     def misses(self, rows: Rows) -> tuple[Floats, Floats]:
         """How far links are from their predictions, and the σ of that, in units of their noise."""
-        _, (misses, spread) = self._predict(rows)
-        return misses, np.sqrt(1 + np.vecdot(spread, spread))
+        _, prediction = self._predict(rows)
+        return prediction.misses, np.sqrt(1 + prediction.variances)
 
     def normalised_innovations(self, rows: Rows) -> Floats:
         """The misses in units of their own σ. Never NaN."""
@@ -122,8 +122,7 @@ class Track:
 
     def is_determined(self, satellite: int) -> bool:
         """Whether the links, and not the fit's hold on each step, fix the satellite's radius."""
-        row = self.model.by_arc(self.filter.root)[self.model.last_arcs[satellite], RADIUS]
-        return float(np.linalg.norm(row)) < _DETERMINED
+        return bool(self._radial_variances()[self.model.last_arcs[satellite]] < _DETERMINED**2)
 
     def curvature(self) -> float:
         """The length that the linear model leaves out, of a position or a link."""
@@ -131,8 +130,8 @@ class Track:
 
     def looseness(self) -> float:
         """The length that the linear model would leave out, of an error of 1σ in any radius."""
-        radii = self.model.by_arc(self.filter.root)[list(self.model.flying.values()), RADIUS]
-        return TRUST**2 * float(np.vecdot(radii, radii).max()) * self.model.radius
+        variances = self._radial_variances()[list(self.model.flying.values())]
+        return TRUST**2 * float(variances.max()) * self.model.radius
 
     def is_linear(self) -> bool:
         """Whether the fit is still close enough to the model that it is linearised about."""
@@ -148,7 +147,7 @@ class Track:
         """An unknown's value and σ."""
         model, index = self.model, self.model.unknowns.index(unknown)
         unit, step = model.unit(unknown), float(model.of_unknowns(self.filter.step)[index])
-        sigma = float(np.linalg.norm(model.of_unknowns(self.filter.root)[index]))
+        sigma = math.sqrt(self.filter.variances(model.of_unknowns(np.arange(model.size)))[index])
         return model.value(unknown) + unit * step, unit * sigma
 
     def states_at(self, arcs: Indices, times: Floats, tolerance: float) -> tuple[Floats, Floats]:
@@ -206,6 +205,10 @@ class Track:
     def _head_start(self) -> float:
         """How long before its first link it can place an event."""
         return 0.0
+
+    def _radial_variances(self) -> Floats:
+        """By arc."""
+        return self.filter.variances(self.model.columns[:, RADIUS])
 
     def _predict(self, rows: Rows) -> tuple[Jacobian, Prediction]:
         """Rows that have just passed the gate are taken in next, and are not predicted again."""

@@ -1,8 +1,9 @@
 """Fits one new arc to a few links, before the track is asked to take it in."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from firmware_py.estimation.priors import Prior
 from firmware_py.estimation.process_noise import ProcessNoise
 from firmware_py.estimation.residuals import Rows, linearise
 from firmware_py.estimation.rules import Rules
+from firmware_py.estimation.stochastic_track import StochasticTrack
 from firmware_py.estimation.track import Track
 from firmware_py.physics.motion import OrbitError
 from firmware_py.physics.orbit import Orbit
@@ -30,6 +32,8 @@ _NEAR = 0.03
 _SURELY = 3.0
 _TRIAL_STEPS = 12
 _NEVER_SHOWN = 1e-30
+
+_Whitening = Callable[[Floats], Callable[[Floats], Floats]]
 
 
 class Trial(NamedTuple):
@@ -99,11 +103,11 @@ def try_arc(track: Track, arc: Arc, links: Links, rules: Rules) -> Trial | None:
             rows = linearise(both, both.covered(links), rules.noise)
             if not (rows.can_be_fitted and is_near(own, {arc.satellite: arc.orbit})):
                 return None
-            rows, clock_noise = _with_clock_noise(track, both, rows)
+            rows, whitening = _with_clock_noise(track, both, rows)
             jacobian = rows.jacobian(both).T
             by_own = both.by_arc(jacobian)[-1, free].T
             by_others = np.delete(jacobian, both.by_arc(np.arange(both.size))[-1], axis=0).T
-            whitened = track.filter.whitening(by_others, clock_noise)
+            whitened = whitening(by_others)
             misses = rows.value + by_others @ track.filter.step
             triangle = factorise(whitened(by_own), whitened(misses))
             gains, chi2 = triangle[:-1, -1], float(triangle[-1, -1] ** 2)
@@ -168,14 +172,16 @@ def _shifts(whitener: Floats, jacobian: Floats, triangle: Floats, partners: Indi
     return largest
 
 
-def _with_clock_noise(track: Track, both: Model, rows: Rows) -> tuple[Rows, Floats]:
-    """The rows in units of their own σ, and a column for each step of a clock among them."""
-    if not (running := track.process_noise):
-        return rows, np.zeros((len(rows), 0))
+def _with_clock_noise(track: Track, both: Model, rows: Rows) -> tuple[Rows, _Whitening]:
+    """The rows in units of their own σ, and a whitening that allows for the clocks' steps."""
+    if not isinstance(track, StochasticTrack):
+        return rows, track.filter.whitening
+    running = track.process_noise
     first = rows.times[rows.arcs == len(running.clock_times)].min()
     process_noise = ProcessNoise(
         both, running.learnt, np.append(running.clock_times, first), running.until
     )
     steps = process_noise.clock_steps(rows)
     weights = process_noise.variances(rows, steps.times) ** -0.5
-    return rows.scaled(weights), steps.in_rows * weights[:, None]
+    in_rows = steps.in_rows * weights[:, None]
+    return rows.scaled(weights), partial(track.filter.whitening, in_rows=in_rows)

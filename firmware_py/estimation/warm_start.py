@@ -117,7 +117,7 @@ def _brought_to(now: Reading, model: Model, priors: Priors, rules: Rules) -> Job
 def _as_known(track: StochasticTrack, told: Priors, rules: Rules) -> Priors:
     """Errors that all the satellites share must not average away, or the ties would shrink."""
     model = track.model
-    sigmas = TRUST * model.radius * np.linalg.norm(model.by_arc(track.filter.root), axis=2)
+    sigmas = TRUST * model.radius * np.sqrt(track.filter.variances(model.columns))
     usual = np.median(sigmas[list(model.flying.values())], axis=0) * math.sqrt(len(model.arcs))
     shared = hidden_turn(rules, model, abs(to_seconds(model.origin))) * model.radius
     position = float(usual[[TURN, TILT]].max()) + shared

@@ -21,7 +21,7 @@ from firmware_py.integrity.assumptions import coverage_of
 from firmware_py.integrity.ellipsoids import longest
 from firmware_py.integrity.measures import Measures
 from firmware_py.integrity.monitor import Largest, Monitor
-from firmware_py.integrity.terms import Terms, explained_by, radio_roots, terms_of
+from firmware_py.integrity.terms import Terms, explained_by, radio_parameters, terms_of
 from firmware_py.integrity.worst_case import NoiseCovariance
 from firmware_py.jobs import Job
 from firmware_py.physics.layout import BY_CLOCK_STEP, POSITION
@@ -36,13 +36,16 @@ _ERROR_UNIT = 1e-9
 
 
 class _Parts(NamedTuple):
-    """The bounds on some measures, and by measure what they add up from, in the errors' unit."""
+    """The bounds on some measures, and by measure what they add up from, in the errors' unit.
+
+    `of_radios` is the covariance of some radios' parameters with the rows, and then each other.
+    """
 
     bounds: list[float]
     noises: list[NoiseCovariance]
     largest: list[Largest]
     shifts: list[float]
-    spread: Floats
+    of_radios: Floats
 
 
 class MonitoredFilter:
@@ -100,18 +103,17 @@ class MonitoredFilter:
 
         A fault that is under two periods old at the time `now` is not allowed for.
         """
-        return self._parts(of, measures, now).bounds
+        return self._parts(of, measures, now, []).bounds
 
     def itemised(self, of: Quantities, measures: Measures, now: float) -> tuple[list[float], Terms]:
         """The same bounds, and the terms of the first, with the track's curvature in its noise.
 
         They must be on this satellite's own events, in the frame of some marks.
         """
-        parts, model, unit = self._parts(of, measures, now), self.model, self._error_unit
-        noise, arcs = parts.noises[0], of.rows.arcs[:, 0].tolist()
-        radios = noise.largest * self._radios_share(
-            noise, measures.own_rows[0] @ parts.spread, set(arcs)
-        )
+        model, unit, arcs = self.model, self._error_unit, of.rows.arcs[:, 0].tolist()
+        parts = self._parts(of, measures, now, sorted(set(arcs)))
+        noise = parts.noises[0]
+        radios = noise.largest * _radios_share(noise, measures.own_rows[0], parts.of_radios)
         others = {
             "noise": noise.largest - radios + self.track.curvature() / unit,
             "radios": radios,
@@ -121,12 +123,12 @@ class MonitoredFilter:
         marks = dict(zip(satellites, of.rows.times[:, 0].tolist(), strict=True))
         return parts.bounds, terms_of(others, parts.largest[0].faults, self.rules.config.id, marks)
 
-    def _parts(self, of: Quantities, measures: Measures, now: float) -> _Parts:
+    def _parts(self, of: Quantities, measures: Measures, now: float, radios: list[int]) -> _Parts:
         track, unit = self.track, self._error_unit
         rows = Rows(of.rows.value, of.rows.arcs, of.rows.times, of.rows.gradient / unit)
         jacobian = Jacobian(rows, track.model)
-        spread = jacobian.dot(track.filter.root)
-        covariance = spread @ spread.T
+        joint = track.filter.covariance(jacobian, radio_parameters(track.model, radios))
+        covariance = joint[: len(rows), : len(rows)]
         if track.process_noise:
             position, clock = track.process_noise.strayed(rows.arcs[:, 0], rows.times[:, 0])
             by_position, by_clock = (
@@ -144,14 +146,7 @@ class MonitoredFilter:
         sums = (each.error + shift for each, shift in zip(largest, shifts, strict=True))
         # NaN could be lost in a comparison.
         bounds = [unit * each if each < math.inf else math.inf for each in sums]
-        return _Parts(bounds, noises, largest, shifts, spread)
-
-    def _radios_share(self, noise: NoiseCovariance, spread: Floats, arcs: set[int]) -> float:
-        """How much of the first measure's σ would go, if the radios of these arcs were known."""
-        if not (noise.sigma and len(roots := radio_roots(self.track, arcs))):
-            return 0.0
-        left = noise.covariance - explained_by(roots, spread)[..., None]
-        return min(max(1 - longest(left).item() / noise.sigma, 0.0), 1.0)
+        return _Parts(bounds, noises, largest, shifts, joint[len(rows) :])
 
     def _noise_covariances(self, covariances: Floats) -> list[NoiseCovariance]:
         noises, variances = [], covariances.diagonal().tolist()
@@ -178,3 +173,12 @@ class MonitoredFilter:
     def _excess(self) -> float:
         """How far χ² is above its limit."""
         return self.track.filter.chi2 - self._slack * self.rules.largest_chi2(self.track.freedom)
+
+
+def _radios_share(noise: NoiseCovariance, own_rows: Floats, of_radios: Floats) -> float:
+    """How much of a measure's σ would go, if those radios were known."""
+    if not (noise.sigma and len(of_radios)):
+        return 0.0
+    between, known = np.hsplit(of_radios, [own_rows.shape[1]])
+    left = noise.covariance - explained_by(known, between @ own_rows.T)[..., None]
+    return min(max(1 - longest(left).item() / noise.sigma, 0.0), 1.0)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_py.arrays import Floats
-from firmware_py.estimation.track import Track
+from firmware_py.arrays import Floats, Indices
+from firmware_py.estimation.model import Model
 from firmware_py.integrity.monitor import Allowance
 from firmware_py.integrity.threats import Threat
 from protocol.wire.messages import BOUND_TERMS
@@ -61,19 +61,21 @@ def term_of(threat: Threat, own: int, is_marked: bool, is_second: bool) -> str:
     return "second_fault" if is_second else "neighbour"
 
 
-def radio_roots(track: Track, arcs: Iterable[int]) -> Floats:
-    """The rows of the covariance's root for all that is fitted of these arcs' radios."""
-    model, world = track.model, track.model.world
+def radio_parameters(model: Model, arcs: Iterable[int]) -> Indices:
+    """All that is fitted of these arcs' radios."""
+    world = model.world
     of_links = [each.name for each in world.parameters[: world.link_parameters]]
     places = [i for i, name in enumerate(world.fitted, model.state_size) if name in of_links]
-    return track.filter.root[[arc * model.block + place for arc in arcs for place in places]]
+    return model.columns[list(arcs)][:, places].ravel()
 
 
-def explained_by(roots: Floats, spread: Floats) -> Floats:
-    """How much of the covariance spread·spreadᵀ would go, if those parameters were known."""
-    known = roots @ roots.T
-    scales = 1 / np.sqrt(known.diagonal() + _TINY)
+def explained_by(known: Floats, between: Floats) -> Floats:
+    """How much of some rows' covariance would go, if some parameters were known.
+
+    `known` is the covariance of those, and `between` theirs with the rows.
+    """
+    scales = 1 / np.sqrt(np.maximum(known.diagonal(), _TINY))
     correlations = known * scales * scales[:, None] + _RIDGE * np.eye(len(known))
-    between = roots @ spread.T * scales[:, None]
+    between = between * scales[:, None]
     explained: Floats = between.T @ np.linalg.solve(correlations, between)
     return explained

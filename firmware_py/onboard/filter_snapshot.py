@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from firmware_py.arrays import Floats
+from firmware_py.estimation.augmented_filter import AugmentedFilter
 from firmware_py.estimation.filter import Filter
 from firmware_py.estimation.model import Model
 from firmware_py.estimation.noise import ClockLevel, LinkLevel, Noise
@@ -31,6 +32,8 @@ def save_filter(monitored: MonitoredFilter, is_borrowed: bool) -> dict[str, Any]
         "arrays": dict(enumerate(map(stored, _arrays(monitored)))),
         "numbers": [known.chi2, known.count, monitored.track.weight],
     }
+    if isinstance(known, AugmentedFilter):
+        saved["matrix"] = stored(known.matrix)
     if process_noise:
         saved["until"] = process_noise.until
         saved["links"] = [[kind, *level] for kind, level in process_noise.learnt.links.items()]
@@ -39,15 +42,18 @@ def save_filter(monitored: MonitoredFilter, is_borrowed: bool) -> dict[str, Any]
 
 
 def load_filter(saved: dict[str, Any], model: Model, rules: Rules) -> MonitoredFilter:
-    known = Filter(_from_bytes(saved["root"], np.dtype(float)).reshape(-1, model.size).copy().T)
-    track = Track(model, known, np.zeros((2, len(model.arcs))))
+    root = _rows_of(saved["root"], model).T
+    track = Track(model, Filter(root), np.zeros((2, len(model.arcs))))
     if model.world.has_real_clocks:
         links = {kind: LinkLevel(*level) for kind, *level in saved["links"]}
         clocks = {satellite: ClockLevel(*level) for satellite, *level in saved["clocks"]}
         noise = Noise(rules.config, rules.period, links, clocks)
         process_noise = ProcessNoise(model, noise, np.zeros(len(model.arcs)), saved["until"])
+        known = AugmentedFilter(
+            root, _rows_of(saved["matrix"], model).reshape(model.size, model.size)
+        )
         track = StochasticTrack(model, known, track.spans, process_noise)
-    known.chi2, known.count, track.weight = saved["numbers"]
+    track.filter.chi2, track.filter.count, track.weight = saved["numbers"]
     grids = list(zip(grids_of(rules, model), saved["slots"], strict=True))
     if any(slots > 2 * grid.slots for grid, slots in grids):
         raise ValueError("its monitor has too many onsets")
@@ -91,7 +97,11 @@ def _arrays(monitored: MonitoredFilter) -> list[Floats]:
 
 
 def _view(array: Floats) -> memoryview:
-    return np.ascontiguousarray(array, array.dtype.newbyteorder("<")).data.cast("B")
+    return np.ascontiguousarray(array, array.dtype.newbyteorder("<")).ravel().view(np.uint8).data
+
+
+def _rows_of(data: bytes, model: Model) -> Floats:
+    return _from_bytes(data, np.dtype(float)).reshape(-1, model.size).copy()
 
 
 def _from_bytes(data: bytes, kind: np.dtype[Any]) -> Floats:

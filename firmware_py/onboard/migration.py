@@ -18,7 +18,7 @@ from firmware_py.physics.world import World
 from protocol.files.config import Config
 from protocol.wire.messages import Link
 
-SNAPSHOT_VERSION = 4
+SNAPSHOT_VERSION = 5
 
 _SECOND_PUSHES = ["push_radial", "push_along", "push_cross"]
 _SECOND_LIGHT = [f"light_{each}" for each in ("d", "y", "b", "b_cos", "b_sin", "d_cos2", "d_sin2")]
@@ -36,6 +36,10 @@ def migrated(saved: dict[str, Any], config: Config) -> dict[str, Any]:
         saved = _from_second(saved, config)
     if version < 4 and saved["filter"]:
         saved = saved | {"filter": _filter_from_third(saved["filter"])}
+    if version < 5 and (stored := saved["filter"]) and "until" in stored:
+        # Its root has all of the covariance.
+        size = len(stored["arrays"][0]) // 8
+        saved = saved | {"filter": stored | {"matrix": np.zeros((size, size)).tobytes()}}
     return saved
 
 
