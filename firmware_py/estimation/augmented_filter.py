@@ -11,7 +11,13 @@ from collections.abc import Callable
 import numpy as np
 
 from firmware_py.arrays import Floats, Indices
-from firmware_py.estimation.filter import Filter, MeasurementUpdate, Prediction, subtract_product
+from firmware_py.estimation.filter import (
+    Filter,
+    MeasurementUpdate,
+    Prediction,
+    subtract_product,
+    whitened,
+)
 from firmware_py.estimation.sparse import Jacobian
 
 # In σs of a link: the largest column that the matrix takes, and the largest σ that it keeps. The
@@ -51,15 +57,17 @@ class AugmentedFilter(Filter):
         return prediction._replace(covariance=covariance, cross=cross)
 
     def update(self, prediction: Prediction) -> MeasurementUpdate:
-        """First as if all that the root holds were known, and then for the root."""
+        """The matrix's as if all that the root holds were known, and then the root's."""
         whitener = _whitener(prediction.covariance)
         shown = whitener @ prediction.cross
         subtract_product(self.matrix, gain := shown.T.copy(), shown)
         if self.root.size:
             spread = whitener @ prediction.spread
+            for_root, weights, lost = whitened(spread)
+            gain = gain @ for_root.T + self.root @ weights.T
             subtract_product(self.root.T, spread.T, shown)
-            for_root, of_root = self._narrow_root(spread)
-            whitener, gain = for_root @ whitener, gain @ for_root.T + of_root
+            subtract_product(self.root.T, lost.T, weights @ self.root.T)
+            whitener = for_root @ whitener
         return self._step_by(prediction.misses, whitener, gain)
 
     def whitening(

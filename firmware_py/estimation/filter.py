@@ -78,8 +78,11 @@ class Filter:
         return Prediction(residuals + jacobian.dot(self.step), jacobian.dot(self.root))
 
     def update(self, prediction: Prediction) -> MeasurementUpdate:
-        """Takes in rows of unit σ."""
-        return self._step_by(prediction.misses, *self._narrow_root(prediction.spread))
+        """Takes in rows of unit σ, by Andrews's update of the root."""
+        whitener, weights, lost = whitened(prediction.spread)
+        gain = self.root @ weights.T
+        subtract_product(self.root.T, lost.T, gain.T)
+        return self._step_by(prediction.misses, whitener, gain)
 
     def whitening(self, jacobian: Floats) -> Callable[[Floats], Floats]:
         """What makes the misses of rows independent and of unit σ, without taking them in.
@@ -88,22 +91,15 @@ class Filter:
         """
         spread = jacobian @ self.root
         if len(spread) <= spread.shape[1]:
-            return _whitened(spread)[0].dot
+            return whitened(spread)[0].dot
         axes, triangle = (np.asarray(each, np.float64) for each in np.linalg.qr(spread))
-        turned = axes @ _whitened(triangle)[0]
+        turned = axes @ whitened(triangle)[0]
 
-        def whitened(misses: Floats) -> Floats:
+        def applied(misses: Floats) -> Floats:
             along = axes.T @ misses
             return misses - axes @ along + turned @ along
 
-        return whitened
-
-    def _narrow_root(self, spread: Floats) -> tuple[Floats, Floats]:
-        """Andrews's update. Gives the whitener and the gain."""
-        whitener, weights, lost = _whitened(spread)
-        gain = self.root @ weights.T
-        subtract_product(self.root.T, lost.T, gain.T)
-        return whitener, gain
+        return applied
 
     def _step_by(self, misses: Floats, whitener: Floats, gain: Floats) -> MeasurementUpdate:
         innovations = whitener @ misses
@@ -119,7 +115,7 @@ def subtract_product(matrix: Floats, left: Floats, right: Floats) -> None:
         matrix[first : first + stride] -= left[first : first + stride] @ right
 
 
-def _whitened(spread: Floats) -> tuple[Floats, Floats, Floats]:
+def whitened(spread: Floats) -> tuple[Floats, Floats, Floats]:
     """W, W·spread and (I + W)⁻¹·W·spread, where W·(I + spread·spreadᵀ)·Wᵀ = I.
 
     W has a positive diagonal. If it is the inverse of L, then (I + W)⁻¹·W is that of L + I.

@@ -137,7 +137,8 @@ class Issuer(Stored):
         # can continue it too, so with those it waits only one turn more.
         is_tied = last and last.ties and not (doubted or survey.symmetries.axial)
         turns = 1 if is_tied else max(len(peers), doubted is not None)
-        if last and waited < (rank + turns) * at.turn:
+        # A frame that has never been renewed has served for less long than that wait might last.
+        if last and (is_tied or last.datum.serial) and waited < (rank + turns) * at.turn:
             return None
         first = survey.first(doubted.serial + 1 if doubted else 0)
         if first and first.ties and last and last.ties and is_tied:

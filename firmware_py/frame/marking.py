@@ -7,6 +7,7 @@ from statistics import median
 import numpy as np
 
 from firmware_py.arrays import Floats, Indices
+from firmware_py.estimation.almanac import LONGEST_FLIGHT
 from firmware_py.estimation.model import Model
 from firmware_py.estimation.rules import Rules
 from firmware_py.estimation.track import Track
@@ -35,7 +36,9 @@ def choose_marks(track: Track, rules: Rules, after: float = -math.inf) -> Marks 
         [arc for each, arc in model.flying.items() if not is_plane or each == rules.config.id]
     )
     first, last = track.spans[:, arcs]
-    wanted = track.now - rules.datum_interval / 2
+    # Near a black hole, word of a far satellite may be under way for longer than a whole interval.
+    is_under_way = last > track.now - LONGEST_FLIGHT * model.radius
+    wanted = np.where(is_under_way, last, track.now) - rules.datum_interval / 2
     # Others may have noticed the same fault a little later.
     times = np.maximum((np.maximum(first, after) + last) / 2, wanted)
     inside = (times <= last - 2 * tolerance) & (times > after)

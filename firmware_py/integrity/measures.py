@@ -27,7 +27,7 @@ class Measures:
     """`own_rows` picks and weighs the rows of each. `with_spare_row` has a row of zeros more."""
 
     def __init__(self, each: Sequence[Measure], dimensions: int = 3) -> None:
-        self.each, self._dimensions = each, dimensions
+        self.each = each
         ends = [it.space + dimensions for it in each if it.space is not None]
         rows = np.eye(max(ends + [it.time + 1 for it in each if it.time is not None]))
         self.with_spare_row = np.zeros((len(each), dimensions + 2, len(rows)))
@@ -37,15 +37,13 @@ class Measures:
                 own[SPACE] = weight * rows[space : space + dimensions]
             if time is not None:
                 own[TIME] = rows[time]
+        squares = np.square(self.with_spare_row[:, :-1])
+        self._sums = np.concatenate([squares[:, SPACE].sum(axis=1), squares[:, TIME]])
 
     def of_squares(self, squares: Floats) -> Floats:
         """Each measure of some errors, from their squares, which are by row and hypothesis."""
-        lengths = np.zeros((len(self.each), squares.shape[1]), squares.dtype)
-        for length, (space, time, weight, _) in zip(lengths, self.each, strict=True):
-            if space is not None:
-                length += weight * np.sqrt(squares[space : space + self._dimensions].sum(axis=0))
-            if time is not None:
-                length += np.sqrt(squares[time])
+        parts = np.sqrt(self._sums.astype(squares.dtype) @ squares[: self._sums.shape[1]])
+        lengths: Floats = parts[: len(self.each)] + parts[len(self.each) :]
         return lengths
 
     def covariances(self, of_rows: Floats) -> Floats:

@@ -208,9 +208,9 @@ class Threats:
     def by_size(self, signatures: Floats, columns: Indices) -> Floats:
         """From an array by column and row, one by size, slot and row, with the two-way biases."""
         followed, pairs = len(self.followed), len(self.sizes) - len(self.followed)
-        every = signatures.take(columns, axis=0)
-        one_way = every[followed - 2 * pairs :]
-        return np.concatenate([every, one_way[:pairs] + one_way[pairs:]])
+        every = signatures.take(np.concatenate([columns, columns[followed - pairs :]]), axis=0)
+        every[followed:] += every[followed - 2 * pairs : followed - pairs]
+        return every
 
     def settle(self, slots: Indices, responses: Responses) -> None:
         """Takes all that the parameters can express out of these slots' shares and responses.

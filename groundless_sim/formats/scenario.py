@@ -162,6 +162,12 @@ class Scenario:
         return [who for who in self.satellites if who not in self.hearing.listeners]
 
     @property
+    def times_relays(self) -> bool:
+        """Whether the satellites are to be told how long its plan takes to spread a link."""
+        is_needed = bool(self.grouping and not self.relay_periods)
+        return self.contacts != ALL and (self.planning.times_relays or is_needed)
+
+    @property
     def most_radios(self) -> int:
         return max(map(self.planning.radios_of, self.talkers))
 

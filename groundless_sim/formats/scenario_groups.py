@@ -38,6 +38,10 @@ class Grouping:
             for number in sorted(set(self.numbers.values()))
         }
 
+    def talkers(self, listeners: Collection[int]) -> list[list[int]]:
+        """Those of each group that are no listeners, from the core up."""
+        return [sorted(each.difference(listeners)) for each in self.members.values()]
+
     def group_of(self, satellite: int) -> Group:
         number = self.numbers[satellite]
         return Group(self.members[CORE], frozenset() if number == CORE else self.members[number])

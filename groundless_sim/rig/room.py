@@ -22,7 +22,7 @@ def cost_of(scenario: Scenario, satellite: int) -> float:
     if any(getattr(scenario.links, key) for key in RADIO_KEYS):
         each_pair = _WITH_REAL_RADIOS
     group = scenario.grouping and scenario.grouping.group_of(satellite)
-    return each_pair * len(group.core | group.members if group else scenario.satellites) ** 2
+    return each_pair * len(group.fitted if group else scenario.satellites) ** 2
 
 
 def machine_memory() -> float:

@@ -52,7 +52,7 @@ def brief(
         random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(satellite,)))
         guess = partial(_guess_elements, scenario, random)
         group = scenario.grouping.group_of(satellite) if scenario.grouping else None
-        fitted = sorted(group.core | group.members) if group else list(scenario.satellites)
+        fitted = sorted(group.fitted) if group else list(scenario.satellites)
         known = _known_satellites(scenario, satellite, fitted)
         links = _links_with_strangers(scenario, set(fitted) - set(known))
         return Config(

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from groundless_sim.formats.scenario import Scenario
-from groundless_sim.formats.scenario_contacts import ALL
 from groundless_sim.real_orbits.ephemerides import read_ephemerides
 from groundless_sim.world.announcements import announcements
 from groundless_sim.world.bodies import span
@@ -71,10 +70,7 @@ class World:
         self._radios = fit_out(scenario, self.seed, sky, self._satellites)
         sight = Sight(scenario, self._satellites, self._radios)
         check_plan(scenario, sight)
-        is_timed = scenario.planning.times_relays or (
-            scenario.grouping and not scenario.relay_periods
-        )
-        if scenario.contacts != ALL and is_timed:
+        if scenario.times_relays:
             self.scenario = replace(
                 scenario, relay_periods=relay_periods(scenario, sight, self.seed)
             )

@@ -122,3 +122,17 @@ def test_a_false_datum_is_not_taken_across_a_gap_in_the_serials():
 def test_an_issuer_whose_datums_the_others_have_missed_is_no_liar():
     record, _ = flown("issuer-far-ahead", 3, duration=10900)
     assert details(record, "liar") == ["satellite 14 relays a false datum"]
+
+
+def test_satellites_that_are_far_apart_at_a_black_hole_find_marks_for_a_frame():
+    record, score = flown("long-light-times", {0}, duration=150, faults=(), user=None)
+    assert set(record.of(0)["reason"][-20:]) == {""}
+    assert score["frames"] == 1
+
+
+def test_a_frame_that_is_lost_before_its_first_renewal_is_not_waited_for():
+    record, _ = flown("young-frame-lost", duration=1600, user=None)
+    for sound in (0, 1, 3, 4):
+        waiting = record.of(sound)["reason"][6:] == "no-frame"
+        assert waiting.sum() * record.plan.period < 300
+        assert record.of(sound)["reason"][-1] == ""

@@ -293,8 +293,8 @@ def test_a_borrowed_snapshot_is_stored_as_the_same_bytes_and_copies_no_array():
     onboard = quiet().onboard
     borrowed = onboard.snapshot(is_borrowed=True)
     assert pack_state(borrowed) == pack_state(onboard.snapshot())
-    root = onboard._navigator.monitored.track.filter.root
-    assert np.shares_memory(np.asarray(borrowed["filter"]["root"]), root)
+    matrix = onboard._navigator.monitored.track.filter.matrix
+    assert np.shares_memory(np.asarray(borrowed["filter"]["matrix"]), matrix)
 
 
 @pytest.mark.parametrize("column", [-2, 10**6])

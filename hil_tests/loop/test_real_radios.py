@@ -250,8 +250,8 @@ def test_a_new_link_term_is_fitted_bounded_and_stored_with_no_other_change(monke
     assert "lopsided" in {threat.kind for threat in monitored.monitor.banks[0].threats.every}
     model = monitored.model
     row = model.state_size + model.world.fitted.index("lopsided")
-    roots = model.by_arc(monitored.track.filter.root)[:, row] * model.basis[0, :, row].max()
-    assert np.median(np.linalg.norm(roots, axis=1)) < 0.5e-8
+    sigmas = np.sqrt(monitored.track.filter.variances(model.columns[:, row]))
+    assert np.median(sigmas) * model.basis[0, :, row].max() < 0.5e-8
 
 
 @pytest.mark.parametrize("name", ["tilted-hole", "black-hole"])

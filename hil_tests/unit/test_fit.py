@@ -112,16 +112,15 @@ def test_the_filter_gives_the_least_squares_answer_in_any_batches():
 def test_whitening_leaves_rows_independent_and_of_unit_sigma(rows, scale):
     rng = np.random.default_rng(2)
     root, jacobian = scale * rng.normal(size=(5, 5)), rng.normal(size=(rows, 5))
-    noise = rng.normal(size=(rows, 2))
-    sources = np.hstack([np.eye(rows), jacobian @ root, noise])
-    whitened = Filter(root).whitening(jacobian, noise)(sources)
+    sources = np.hstack([np.eye(rows), jacobian @ root])
+    whitened = Filter(root).whitening(jacobian)(sources)
     assert np.abs(whitened @ whitened.T - np.eye(rows)).max() < 1e-10
 
 
 def test_the_links_of_a_long_probation_are_whitened_in_memory_in_proportion_to_them():
     jacobian = np.random.default_rng(3).normal(size=(2000, 15))
     tracemalloc.start()
-    Filter(np.eye(15)).whitening(jacobian, np.zeros((2000, 0)))(jacobian)
+    Filter(np.eye(15)).whitening(jacobian)(jacobian)
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert peak < 10 * jacobian.nbytes

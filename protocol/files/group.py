@@ -18,6 +18,10 @@ class Group:
     core: frozenset[int]
     members: frozenset[int] = frozenset()
 
+    @property
+    def fitted(self) -> frozenset[int]:
+        return self.core | self.members
+
     def __contains__(self, satellite: int) -> bool:
         return satellite in self.members or satellite in self.core
 
@@ -33,9 +37,9 @@ def read_group(root: Section, own: int, guessed: Collection[int]) -> Group | Non
         raise table.error("core", f"must list at least {MIN_CORE} ids, not {len(core)}")
     if both := core & members:
         raise table.error("members", f"{min(both)} is in the core too")
-    if (count := len(core | members)) > MAX_FITTED:
-        raise table.error(None, f"{count} satellites are past the limit of {MAX_FITTED}")
     group = Group(core, members)
+    if (count := len(group.fitted)) > MAX_FITTED:
+        raise table.error(None, f"{count} satellites are past the limit of {MAX_FITTED}")
     if own not in group:
         raise table.error(None, f"this satellite's own id, {own}, must be in core or members")
     if own in core and members:

@@ -40,8 +40,7 @@ def _circles(scenario: Scenario) -> list[tuple[list[int], list[int]]]:
     """The core with each group's members. With no groups, all are the core."""
     if not scenario.grouping:
         return [(scenario.talkers, [])]
-    listeners = scenario.hearing.listeners
-    core, *groups = (sorted(each - listeners) for each in scenario.grouping.members.values())
+    core, *groups = scenario.grouping.talkers(scenario.hearing.listeners)
     return [(core, members) for members in groups or [[]]]
 
 

@@ -20,8 +20,7 @@ class InGroups:
     def __init__(self, scenario: Scenario, grouping: Grouping, sight: Sight, seed: int) -> None:
         self._sight, self._seed, listeners = sight, seed, scenario.hearing.listeners
         self._core, *self._groups = (
-            SparsePool(scenario, sorted(members - listeners))
-            for members in grouping.members.values()
+            SparsePool(scenario, each) for each in grouping.talkers(listeners)
         )
         self._waits = [_VISIT_INTERVAL] * len(self._groups)
 
