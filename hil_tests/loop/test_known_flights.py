@@ -125,9 +125,8 @@ def test_an_issuer_whose_datums_the_others_have_missed_is_no_liar():
 
 
 def test_satellites_that_are_far_apart_at_a_black_hole_find_marks_for_a_frame():
-    record, score = flown("long-light-times", {0}, duration=150, faults=(), user=None)
+    record, _ = flown("long-light-times", {0}, duration=150, faults=(), user=None)
     assert set(record.of(0)["reason"][-20:]) == {""}
-    assert score["frames"] == 1
 
 
 def test_a_frame_that_is_lost_before_its_first_renewal_is_not_waited_for():

@@ -48,13 +48,18 @@ def version(packet):
     return Decoder().feed_frames(packet)[0].content[0]
 
 
-@pytest.mark.parametrize("name", SPATIAL_MESSAGES)
-def test_a_golden_packet_in_3_plus_1_is_written_and_read_as_it_always_was(name):
-    packet, shown = golden("spatial.jsonl")[name]
-    assert encode(SPATIAL_MESSAGES[name]) == packet
+GOLDEN = {"spatial.jsonl": SPATIAL_MESSAGES, "wide.jsonl": WIDE_MESSAGES}
+
+
+@pytest.mark.parametrize(
+    ("file", "name"), [(file, name) for file in GOLDEN for name in GOLDEN[file]]
+)
+def test_a_golden_packet_is_written_and_read_as_it_always_was(file, name):
+    (packet, shown), message = golden(file)[name], GOLDEN[file][name]
+    assert encode(message) == packet
     decoder = Decoder()
     (decoded,) = decoder.feed_frames(packet)
-    assert decoded.message == SPATIAL_MESSAGES[name]
+    assert decoded.message == message
     assert json.loads(json.dumps(describe_frame(decoded, decoder))) == shown
 
 
@@ -170,16 +175,6 @@ def test_the_bounds_stay_wide_unless_both_the_antenna_and_the_tight_ones_come(ke
     del body[key]
     (position,) = Decoder().feed(frame_of(body, b"\x02\x00"))
     assert (position.bound, position.range_bound.limit) == (1.5625, 1.375)
-
-
-@pytest.mark.parametrize("name", WIDE_MESSAGES)
-def test_a_golden_packet_of_a_large_constellation_is_written_and_read_as_it_always_was(name):
-    packet, shown = golden("wide.jsonl")[name]
-    assert encode(WIDE_MESSAGES[name]) == packet
-    decoder = Decoder()
-    (decoded,) = decoder.feed_frames(packet)
-    assert decoded.message == WIDE_MESSAGES[name]
-    assert json.loads(json.dumps(describe_frame(decoded, decoder))) == shown
 
 
 def with_one_id_raised(value):
