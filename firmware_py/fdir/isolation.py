@@ -21,12 +21,16 @@ from protocol.wire.messages import Hypothesis
 
 
 class Isolation:
-    """Some causes have `lately` been at work, with a probability, as has any that is left out."""
+    """Some causes have `lately` been at work, with a probability, as has any that is left out.
+
+    The alarm has `lasted` so long.
+    """
 
     def __init__(
-        self, monitored: MonitoredFilter, gate: Gate, lately: Mapping[Cause, float]
+        self, monitored: MonitoredFilter, gate: Gate, lately: Mapping[Cause, float], lasted: float
     ) -> None:
         self._monitored, rules, model = monitored, monitored.rules, monitored.model
+        self._lasted = lasted
         counted = glr.onsets_that_count(monitored)
         self._passed = glr.of_passed(monitored, counted)
         self._all, absorbed = glr.with_held(monitored, counted, gate.held, gate.failed)
@@ -63,7 +67,8 @@ class Isolation:
 
     @property
     def is_certain(self) -> bool:
-        return self.leader.certainty >= CERTAIN and not self._awaits_a_witness()
+        is_too_soon = self._awaits_a_witness() or self._may_be_the_field()
+        return self.leader.certainty >= CERTAIN and not is_too_soon
 
     @property
     def is_decided(self) -> bool:
@@ -115,6 +120,17 @@ class Isolation:
         since = float(seen.times.max(initial=-math.inf)) - leader.onset
         is_soon = 0 <= since < monitored.rules.crossing(monitored.model)
         return leader.cause.kind == SATELLITE and is_soon and not is_witness.any()
+
+    def _may_be_the_field(self) -> bool:
+        """Whether the passed links show a change of the field, and others' have yet to come.
+
+        Its signature is not that of a ray which was under way as it changed, so near a black hole
+        a fault of one satellite may fit the first links better than the truth does.
+        """
+        field, rules = Cause(FIELD), self._monitored.rules
+        is_shown = field in self._passed and self._passed[field].log_ratio > -field.log_prior()
+        is_soon = self._lasted + rules.period < rules.crossing(self._monitored.model)
+        return self.leader.cause.kind == SATELLITE and is_shown and is_soon
 
     def _told(self, ranked: Ranked, clock: Reading) -> Hypothesis:
         """A fault that no signature fits is gross, and its size is the largest miss."""

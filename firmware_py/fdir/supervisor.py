@@ -113,7 +113,7 @@ class Supervisor(Stored):
             lately[Cause(FIELD)] = self.rival[1]
         if now < self.doubted_until and not monitored.track.process_noise:
             lately[Cause(FIELD)] = 1.0  # The window may begin within the faint end of its change.
-        isolation = Isolation(monitored, gate, lately)
+        isolation = Isolation(monitored, gate, lately, now - navigator.since if is_alarmed else 0.0)
         if isolation.ranking.no_fault >= (LIKELY if tests_fail else 0.5):
             if tests_fail:
                 self._forgive(monitored)

@@ -32,6 +32,7 @@ def details(record, *names):
 @pytest.mark.parametrize(
     ("name", "duration", "in_full"),
     [
+        ("brief-field-at-a-hole", 420, {0, 3}),
         ("field-fails-own-links", 1200, {0}),
         ("field-fakes-an-antenna", 700, {2}),
         ("push-in-a-young-filter", 870, {0, 7}),
