@@ -106,9 +106,8 @@ def test_its_errors_and_innovations_are_as_large_as_it_says_only_with_the_true_n
     def is_consistent(told):
         rng = np.random.default_rng(1)
         runs = [flown(rng, told)[:2] for _ in range(150)]
-        errors = sum(
-            (e := f.step - true) @ np.linalg.solve(covariance_of(f), e) for f, true in runs
-        )
+        misses = [(f.step - true, covariance_of(f)) for f, true in runs]
+        errors = sum(miss @ np.linalg.solve(covariance, miss) for miss, covariance in misses)
         sums = (errors, SIZE), (sum(f.chi2 for f, _ in runs), ROWS * STEPS)
         return [1e-3 < chi2.cdf(total, each * len(runs)) < 1 - 1e-3 for total, each in sums]
 
