@@ -99,6 +99,14 @@ def test_the_bound_covers_delays_that_run_away_while_their_satellites_are_readmi
     assert "satellite 2" in details(record, "admitted")
 
 
+@pytest.mark.sweep
+def test_the_bound_covers_a_shifted_antenna_after_the_arc_that_first_had_it_is_gone():
+    record, _ = flown("antenna-across-two-outages", 2)
+    last = record.of(24)[-10:]
+    assert set(last["reason"]) == {""}
+    assert (last["error"] > 90).all()
+
+
 def test_a_delay_that_runs_away_keeps_no_partner_out():
     record, _ = flown("runaway-send-delay", {3}, duration=5000)
     assert set(details(record, "left-out", "suspect")) == {"satellite 4"}

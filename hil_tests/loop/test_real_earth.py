@@ -89,6 +89,22 @@ def test_the_end_of_a_burn_is_not_taken_for_a_lasting_push(lasting):
     assert own.lines[-1].verdict
 
 
+def test_a_new_arc_takes_no_late_link_from_the_time_of_the_old_one():
+    def with_one_link_relayed_late(links):
+        def first_after(time):
+            return next(each for each in links if each.sender == 4 and each.sent > to_reading(time))
+
+        links.remove(late := first_after(ONSET + 65))
+        links.insert(links.index(first_after(ONSET + 480)), late)
+        return links
+
+    push = Fault("push", ONSET, ONSET + 60, 4, along_track=2e-4)
+    own = Replay(eight(push), 4, edit=with_one_link_relayed_late)
+    track = own.onboard._navigator.monitored.track
+    (_, begins), (ends, _) = track.spans[:, track.model.satellites == 4]
+    assert begins > ends + PERIOD
+
+
 def test_no_satellite_is_readmitted_on_a_link_that_no_other_could_contradict():
     def one_wrong_link_with_a_fourth_partner(links):
         rare = [each for each in links if each.sent > to_reading(ONSET + 90) and 4 in each[::2]]
