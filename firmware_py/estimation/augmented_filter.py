@@ -23,6 +23,8 @@ from firmware_py.estimation.sparse import Jacobian
 # In σs of a link: the largest column that the matrix takes, and the largest σ that it keeps. The
 # square of the last leaves it half of its 16 digits.
 _TIGHT, _LOOSE = 1e3, 1e4
+# At the start the root is as large as the matrix, and is not copied whole.
+_COLUMNS_AT_ONCE = 256
 
 
 class AugmentedFilter(Filter):
@@ -79,24 +81,25 @@ class AugmentedFilter(Filter):
         for_root = super().whitening(for_matrix @ jacobian)
         return lambda misses: for_root(for_matrix @ misses)
 
-    def widen(self, sources: Floats, link_sigma: float) -> None:
+    def widen(self, sources: Floats, link_sigmas: Floats) -> None:
         """Adds process noise, and moves what has become tight or loose to the part that suits it.
 
-        `link_sigma` is how well the best link measures, in the parameters' unit.
+        `link_sigmas` has how much of each parameter moves the best link by about its σ.
         """
-        columns, size = [self.root], len(self.root)
-        if np.abs(sources).max(initial=0.0) < _TIGHT * link_sigma:
+        root, size, limits = self.root, len(self.root), _TIGHT * link_sigmas[:, None]
+        by_parameter = np.concatenate(sources)
+        if (np.abs(by_parameter) < limits[: len(by_parameter)]).all():
             self._add_to_matrix(sources)
         else:
-            columns.append(_as_columns(sources, size))
-        if self.matrix.diagonal().max() > (_LOOSE * link_sigma) ** 2:
-            columns.append(_root_of(self.matrix))
+            root = np.hstack([root, _as_columns(sources, size)])
+        if (self.matrix.diagonal() > np.square(_LOOSE * link_sigmas)).any():
+            root = np.hstack([root, _root_of(self.matrix)])
             self.matrix[:] = 0.0
-        root = np.hstack(columns)
-        is_tight = np.abs(root).max(axis=0) < _TIGHT * link_sigma
-        if is_tight.any():
-            tight, root = root[:, is_tight], root[:, ~is_tight]
+        is_tight = ((-limits < root) & (root < limits)).all(axis=0)
+        for first in range(0, is_tight.sum(), _COLUMNS_AT_ONCE):
+            tight = root[:, np.flatnonzero(is_tight)[first : first + _COLUMNS_AT_ONCE]]
             subtract_product(self.matrix, -tight, tight.T)
+        root = root[:, ~is_tight]
         if root.shape[1] > size:
             root = np.asarray(np.linalg.qr(root.T, mode="r")).T
         self.root = np.asfortranarray(root)

@@ -20,6 +20,7 @@ from firmware_py.estimation.residuals import Rows
 from firmware_py.estimation.sparse import Jacobian
 from firmware_py.estimation.track import Track
 from firmware_py.physics.layout import BY_CLOCK_STEP, BY_LAG
+from firmware_py.physics.parameter import AREA_BY_MASS
 
 # Where the noise is learnt, χ² is of about this many of the latest links.
 _LINKS_IN_CHI2 = 300
@@ -47,7 +48,7 @@ class StochasticTrack(Track):
         times = model.epochs.time
         by_arc = {index: priors.of(arc.satellite) for index, arc in enumerate(model.arcs)}
         unknowns = np.eye(model.size, len(model.unknowns), len(model.unknowns) - model.size)
-        known = AugmentedFilter(np.hstack([_prior_root(model, by_arc), unknowns]))
+        known = AugmentedFilter(np.hstack([*_prior_roots(model, by_arc), unknowns]))
         process_noise = ProcessNoise(model, noise, times.copy(), float(times.min()))
         return cls(model, known, np.array([times, times]), process_noise)
 
@@ -98,7 +99,7 @@ class StochasticTrack(Track):
             for columns in (known.root, known.matrix, known.matrix.T, *responses):
                 fading.apply(self.model, columns)
             known.step = fading.of_step(self.model, known.step)
-            known.widen(sources, _link_sigma(self.model))
+            known.widen(sources, _link_sigmas(self.model))
             self._predicted = None
 
     def end_arc(self, satellite: int, heard: float) -> None:
@@ -139,7 +140,7 @@ class StochasticTrack(Track):
             model, self.process_noise.learnt, clock_times, self.process_noise.until + shift
         )
         lasted = max(now - median(self.model.epochs.time.tolist()), 0.0)
-        priors = _prior_root(model, dict(enumerate(added.values(), len(kept))))
+        priors = _prior_roots(model, dict(enumerate(added.values(), len(kept))))
         walks = process_noise.walk_sources(now + shift, lasted)
 
         # The old matrix is let go as soon as it has been read, to save memory.
@@ -148,9 +149,9 @@ class StochasticTrack(Track):
         chi2, count = self.filter.chi2, self.filter.count
         del self.filter
         matrix = relinearisation.errors(matrix.T, model)
-        known = AugmentedFilter(np.hstack([root, priors]), (matrix + matrix.T) / 2)
+        known = AugmentedFilter(np.hstack([root, *priors]), (matrix + matrix.T) / 2)
         known.chi2, known.count = chi2, count
-        known.widen(walks, _link_sigma(model))
+        known.widen(walks, _link_sigmas(model))
         return StochasticTrack(model, known, spans, process_noise), relinearisation
 
     @property
@@ -167,17 +168,26 @@ class StochasticTrack(Track):
         return variances
 
 
-def _link_sigma(model: Model) -> float:
-    """That of the best receiver at its best angle, in the parameters' unit."""
-    noises = model.world.fleet.noises
-    least = min(min((level for _, level in rows), default=noise) for noise, rows in noises)
-    return least / (TRUST * model.radius)
+def _link_sigmas(model: Model) -> Floats:
+    """By parameter: about how much of it moves the best receiver's best link by its σ.
+
+    One unit of any moves an orbit by `TRUST` of its radius, but for the drag's, which hardly does.
+    """
+    world = model.world
+    least = min(min((it for _, it in rows), default=noise) for noise, rows in world.fleet.noises)
+    sigmas = np.full(model.size, least / (TRUST * model.radius))
+    for place, name in enumerate(world.fitted, model.state_size):
+        if name in (each.name for each in world.parameters if each.unit == AREA_BY_MASS):
+            model.by_arc(sigmas)[:, place] = math.inf
+    return sigmas
 
 
-def _prior_root(model: Model, priors: Mapping[int, Prior]) -> Floats:
-    parts = [np.zeros((model.size, 0))]
+def _prior_roots(model: Model, priors: Mapping[int, Prior]) -> list[Floats]:
+    """For each arc, with a row for every parameter."""
+    roots = []
     for arc, prior in priors.items():
         block = prior.root(model, arc)
-        parts.append(np.zeros((model.size, block.shape[1])))
-        model.by_arc(parts[-1])[arc] = block
-    return np.hstack(parts)
+        root = np.zeros((model.size, block.shape[1]), order="F")
+        model.by_arc(root)[arc] = block
+        roots.append(root)
+    return roots

@@ -40,7 +40,7 @@ def flown(rng, told=1.0, prior=1.0, slow=(), unseen=0):
         known.update(known.with_noise(prediction, told * sources, told * in_rows))
         first, *others = zip(jacobian, measured, strict=True)
         sources, drift = on_each_arc(rng, slow[step] if step < len(slow) else 0.0)
-        known.widen(sources, link_sigma=1.0)
+        known.widen(sources, link_sigmas=np.ones(SIZE))
         true = true + drift @ rng.normal(size=ARCS)
         steps += [first, walk, *others, drift]
     return known, true, steps
@@ -87,7 +87,7 @@ def test_noise_that_adds_up_to_more_than_the_matrix_can_hold_goes_back_to_the_ro
     known, sources = AugmentedFilter(np.eye(SIZE)), np.zeros((ARCS, BLOCK, 1))
     sources[0, :, 0] = 900.0
     for _ in range(200):
-        known.widen(sources, link_sigma=1.0)
+        known.widen(sources, link_sigmas=np.ones(SIZE))
     assert known.matrix.max() < 1e8 < known.variances(EVERY)[0] == pytest.approx(1 + 200 * 900**2)
     difference = np.array([[1.0, -1.0, 0.0, 0.0]])
     assert known.predict(difference, np.zeros(1)).variances == pytest.approx([2.0])
