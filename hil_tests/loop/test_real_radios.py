@@ -64,6 +64,12 @@ def test_real_radios_blame_nobody_and_leave_the_centre_of_mass_within_a_metre():
     assert quiet().positions()[-1].verdict.error < 1.0
 
 
+def test_with_close_guesses_and_a_low_orbit_no_covariance_is_left_in_the_costly_root():
+    track = Replay(listening(duration=420)).onboard._navigator.monitored.track
+    assert "drag" in track.model.world.fitted
+    assert track.filter.root.size == 0
+
+
 def test_the_same_links_are_misfitted_by_a_satellite_that_is_not_told_of_the_antennas():
     scenario = radios(duration=4000)
     told = World(scenario).configs()[0].guesses
