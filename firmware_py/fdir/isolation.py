@@ -77,6 +77,21 @@ class Isolation:
         return self.leader.of_remedy >= LIKELY if is_free else self.is_certain
 
     @property
+    def may_be_an_aftermath(self) -> bool:
+        """Whether the leader's passed links reach back to when another's arc was in the filter.
+
+        A filter with process noise cannot undo what that one's fault did to the other orbits.
+        """
+        track, leader = self._monitored.track, self.leader
+        others = [
+            last
+            for arc, last in zip(track.model.arcs, track.spans[1].tolist(), strict=True)
+            if not arc.is_open and arc.satellite not in leader.cause.satellites
+        ]
+        is_earlier = self._onset_of_test(leader) < max(others, default=-math.inf)
+        return bool(track.process_noise) and is_earlier
+
+    @property
     def may_be_a_tide(self) -> bool:
         """One that could be measured leaves the orbits within the fit's linear reach."""
         reach, seen = TRUST * self._monitored.model.radius, self._seen
@@ -95,13 +110,10 @@ class Isolation:
 
     def age(self, ranked: Ranked) -> float:
         """The time since its onset: that of its held links, or of its test if that is telling."""
-        track, bank, cause = self._monitored.track, self._monitored.monitor.banks[0], ranked.cause
+        track = self._monitored.track
         origin = to_seconds(track.model.origin)
-        now, onset = float(self._seen.times.max(initial=origin + track.now)), ranked.onset
-        match = self._passed.get(cause)
-        if match and (match.log_ratio > -cause.log_prior(lately=1.0) or math.isinf(onset)):
-            onset = min(onset, origin + float(bank.pairs.starts[match.where[1]]))
-        return max(now - onset, 0.0)
+        now = float(self._seen.times.max(initial=origin + track.now))
+        return max(now - min(ranked.onset, origin + self._onset_of_test(ranked)), 0.0)
 
     def hypotheses(self, clock: Reading) -> tuple[Hypothesis, ...]:
         """The leader and its nearest rivals, for telemetry. `clock` is the present reading."""
@@ -109,6 +121,13 @@ class Isolation:
         rivals = sorted(others, key=lambda each: -each.probability)[: LEADERS - 1]
         told = [leader, *(each for each in rivals if each.probability > 1 - CERTAIN)]
         return tuple(self._told(each, clock) for each in told)
+
+    def _onset_of_test(self, ranked: Ranked) -> float:
+        """From the model's origin. It is infinite if its held links tell more than its test."""
+        match, least = self._passed.get(ranked.cause), -ranked.cause.log_prior(lately=1.0)
+        if match and (match.log_ratio > least or math.isinf(ranked.onset)):
+            return float(self._monitored.monitor.banks[0].pairs.starts[match.where[1]])
+        return math.inf
 
     def _awaits_a_witness(self) -> bool:
         """Whether light has yet to bring word of any link between others since the leader's onset.

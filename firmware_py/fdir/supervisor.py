@@ -149,6 +149,7 @@ class Supervisor(Stored):
         elif cause.satellites:
             doubt = self._doubt_of_the_model(monitored)
             is_sure = isolation.is_certain and navigator.state is NavigatorState.ALARMED
+            is_sure &= not isolation.may_be_an_aftermath
             event = Trigger.NAMED if is_sure and not doubt else Trigger.BLAMED
             why = doubt or advice.on_fault(winner, event is Trigger.NAMED)
             self._exclude(monitored, cause.satellites[0], onset, event, why)
