@@ -32,6 +32,7 @@ def details(record, *names):
 @pytest.mark.parametrize(
     ("name", "duration", "in_full"),
     [
+        ("antenna-in-a-young-filter", 660, {0, 4, 14}),
         ("brief-field-at-a-hole", 420, {0, 3}),
         ("field-fails-own-links", 1200, {0}),
         ("field-fakes-an-antenna", 700, {2}),
