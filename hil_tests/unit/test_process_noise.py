@@ -66,20 +66,20 @@ def covariance_of(known):
 
 
 @pytest.mark.parametrize(
-    "settings",
+    ("settings", "tolerance"),
     [
-        pytest.param({}, id="a close guess"),
-        pytest.param({"prior": 1e9}, id="a rough guess"),
-        pytest.param({"prior": 1e7, "unseen": 9}, id="a combination that stays loose"),
-        pytest.param({"slow": [0, 0, 1e9, 0, 1e9, 1e9]}, id="gaps that lose nearly all"),
+        pytest.param({}, 1e-10, id="a close guess"),
+        pytest.param({"prior": 1e9}, 1e-5, id="a rough guess"),
+        pytest.param({"prior": 1e7, "unseen": 9}, 1e-5, id="a combination that stays loose"),
+        pytest.param({"slow": [0, 0, 1e9, 0, 1e9, 1e9]}, 1e-5, id="gaps that lose nearly all"),
     ],
 )
-def test_the_augmented_filter_is_the_textbooks_kalman_filter(settings):
+def test_the_augmented_filter_is_the_textbooks_kalman_filter(settings, tolerance):
     known, _, steps = flown(np.random.default_rng(0), **settings)
     mean, covariance = by_the_textbook(settings.get("prior", 1.0), steps)
-    np.testing.assert_allclose(known.step, mean, atol=1e-5, rtol=0)
-    np.testing.assert_allclose(covariance_of(known), covariance, atol=1e-6, rtol=0)
-    np.testing.assert_allclose(known.variances(EVERY), covariance.diagonal(), atol=1e-6)
+    np.testing.assert_allclose(known.step, mean, atol=tolerance, rtol=0)
+    np.testing.assert_allclose(covariance_of(known), covariance, atol=tolerance / 10, rtol=0)
+    np.testing.assert_allclose(known.variances(EVERY), covariance.diagonal(), atol=tolerance / 10)
     assert known.root.size == 0, "all has become tight, and is in the matrix"
 
 
