@@ -22,7 +22,7 @@ from firmware_py.integrity.monitored_filter import MonitoredFilter
 def save_filter(monitored: MonitoredFilter, is_borrowed: bool) -> dict[str, Any]:
     """If it `is_borrowed` it has views of the arrays, which are too large to be held twice."""
     stored = _view if is_borrowed else lambda array: _view(array).tobytes()
-    known, process_noise = monitored.track.filter, monitored.track.process_noise
+    track, known = monitored.track, monitored.track.filter
     saved: dict[str, Any] = {
         "root": stored(known.root.T),
         "slots": [len(bank.threats.onsets) for bank in monitored.monitor.banks],
@@ -30,11 +30,11 @@ def save_filter(monitored: MonitoredFilter, is_borrowed: bool) -> dict[str, Any]
         "widths": [bank.responses.absorbed.shape[1] for bank in monitored.monitor.banks],
         "limits": monitored.monitor.banks[0].threats.limits,
         "arrays": dict(enumerate(map(stored, _arrays(monitored)))),
-        "numbers": [known.chi2, known.count, monitored.track.weight],
+        "numbers": [known.chi2, known.count, track.weight],
     }
-    if isinstance(known, AugmentedFilter):
-        saved["matrix"] = stored(known.matrix)
-    if process_noise:
+    if isinstance(track, StochasticTrack):
+        process_noise = track.process_noise
+        saved["matrix"] = stored(track.filter.matrix)
         saved["until"] = process_noise.until
         saved["links"] = [[kind, *level] for kind, level in process_noise.learnt.links.items()]
         saved["clocks"] = [[each, *level] for each, level in process_noise.learnt.clocks.items()]
