@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Iterable
 
 from firmware_py.estimation.parameters import TRUST
 from firmware_py.estimation.track import Stamp
@@ -32,7 +33,7 @@ class Frame(Stored):
     _following: Following
 
     def __init__(self, journal: Journal) -> None:
-        self._journal, self.used, self.issuer = journal, None, Issuer(self._is_taken)
+        self._journal, self.used, self.issuer = journal, None, Issuer(self._issued)
         self.known, self._refused = deque(maxlen=_MAX_DATUMS), deque(maxlen=2 * _MAX_DATUMS)
         self._following = Following()
         self._survey: Survey | None = None
@@ -155,11 +156,10 @@ class Frame(Stored):
                 return fix
         return current
 
-    def _is_taken(self, draft: Datum, at: Situation) -> bool:
+    def _issued(self, at: Situation) -> Iterable[Datum]:
         """While the frame is settled, a name that nobody shares may have been forged."""
         is_wary = at.cross_checks and self._following.is_settled(self.datum)
-        taken = self._following.shared() if is_wary else self.known
-        return any(name_of(each) == name_of(draft) for each in taken)
+        return self._following.shared() if is_wary else self.known
 
     def _use(self, fix: OwnFix, at: Situation) -> None:
         datum, used = fix.datum, self.used

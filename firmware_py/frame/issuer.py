@@ -6,7 +6,7 @@ while it broadcasts, so that any of them can go on if the issuer or a mark is lo
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -55,8 +55,8 @@ class Issuer(Stored):
     _withheld_since: float
     _waiting_since: float
 
-    def __init__(self, is_taken: Callable[[Datum, Situation], bool]) -> None:
-        self._is_taken, self.members, self.drafts = is_taken, 0, deque(maxlen=_MAX_DRAFTS)
+    def __init__(self, issued: Callable[[Situation], Iterable[Datum]]) -> None:
+        self._issued, self.members, self.drafts = issued, 0, deque(maxlen=_MAX_DRAFTS)
         self.has_heard_others, self._peers, self._joined = False, {}, {}
         self._withheld_since = self._waiting_since = math.inf
 
@@ -90,14 +90,15 @@ class Issuer(Stored):
         if at.now < due or not self._has_majority(at):
             return None
         if successor := self._from_drafts(survey, used.datum, at):
-            return (_draft(survey, used.datum, at) if is_awaited else None) or successor
+            younger = _draft(survey, used.datum, at) if is_awaited else None
+            return self._with_a_free_name(younger, at) or successor
         # Once all have long been above the alert limit, an old datum only widens every bound.
         interval = at.rules.datum_interval
         is_idle = at.now >= max(
             self._withheld_since + _IDLE_INTERVALS * interval, used.since + interval
         )
         # The serial goes on, so that the others prefer the new frame.
-        return survey.first(used.datum.serial + 1) if is_idle else None
+        return survey.first(used.datum.serial + 1, at.doubts) if is_idle else None
 
     def restoration(
         self,
@@ -112,7 +113,7 @@ class Issuer(Stored):
         self._note_contacts(at)
         own, peers, flying = at.rules.config.id, self._recent(at), at.monitored.model.flying
         # One that has been left out has no orbit to give a datum from.
-        rank = sum(each < own for each in peers.keys() & flying.keys()) + len(self._unheard(at))
+        rank = sum(each < own for each in (peers.keys() | self._unheard(at)) & flying.keys())
         # With one partner a period, it may be a while between two that are operating.
         lately = self._recent(at, 2 * at.rules.relay_latency)
         operating = {each for each, peer in lately.items() if peer.operating}
@@ -128,21 +129,27 @@ class Issuer(Stored):
         if operating or waited < rank * at.turn or len(at.contacts) < 2:
             return None
         if self._has_majority(at):
-            draft = (
-                survey.draft(doubted, at.doubts) if doubted else self._from_drafts(survey, None, at)
-            )
-            if draft and not self._is_taken(draft, at):
+            if doubted:
+                draft = self._with_a_free_name(survey.draft(doubted, at.doubts), at)
+            else:
+                draft = self._from_drafts(survey, None, at)
+            if draft:
                 return draft
         # Any of the others may yet continue the old frame, or a later link may give it marks. Ties
         # can continue it too, so with those it waits only one turn more.
         is_tied = last and last.ties and not (doubted or survey.symmetries.axial)
         turns = 1 if is_tied else max(len(peers), doubted is not None)
-        # A frame that has never been renewed has served for less long than that wait might last.
-        if last and (is_tied or last.datum.serial) and waited < (rank + turns) * at.turn:
+        # A frame that has never been renewed has served for less long than that wait might last,
+        # and nobody can continue one across a step of the clocks that has no bound.
+        is_hopeless = doubted and math.isinf(survey.doubt(doubted, at.doubts))
+        is_worth_it = last and (is_tied or last.datum.serial) and not is_hopeless
+        if is_worth_it and waited < (rank + turns) * at.turn:
             return None
-        first = survey.first(doubted.serial + 1 if doubted else 0)
+        first = survey.first(doubted.serial + 1 if doubted else 0, at.doubts)
         if first and first.ties and last and last.ties and is_tied:
-            return _tied_on(last.datum, last.ties, first, first.ties)
+            # Two datums that are both tied to the GCRS differ by no more than their ties.
+            slips = last.ties.time + first.ties.time, last.ties.angle + first.ties.angle
+            return _as_successor(last.datum, first, *slips)
         return first
 
     def _when_due(self, used: InUse, at: Situation) -> tuple[float, bool]:
@@ -188,7 +195,20 @@ class Issuer(Stored):
 
     def _from_drafts(self, survey: Survey, parent: Datum | None, at: Situation) -> Datum | None:
         drafts = (d for _, d in reversed(self.drafts) if parent is None or _follows(d, parent))
-        return next((d for d in drafts if not self._is_taken(d, at) and survey.marks(d)), None)
+        usable = (each for each in drafts if survey.marks(each) and not survey.belies(each))
+        return next(filter(None, (self._with_a_free_name(each, at) for each in usable)), None)
+
+    def _with_a_free_name(self, draft: Datum | None, at: Situation) -> Datum | None:
+        """It may have issued a successor already, whose marks a fault has cost since.
+
+        The draft then follows that one, from which it differs by no more than both their slips.
+        """
+        issued = {name_of(each): each for each in self._issued(at)}
+        while draft and (lost := issued.get(name_of(draft))):
+            slips = draft.slip_t + lost.slip_t, draft.slip_theta + lost.slip_theta
+            is_joined = lost.parent == draft.parent and math.isfinite(sum(slips))
+            draft = _as_successor(lost, draft, *slips) if is_joined else None
+        return draft
 
 
 def _draft(survey: Survey, parent: Datum, at: Situation) -> Datum | None:
@@ -203,13 +223,12 @@ def _follows(draft: Datum, parent: Datum) -> bool:
     return (draft.frame, draft.serial - 1, draft.parent) == name_of(parent)
 
 
-def _tied_on(parent: Datum, parents_ties: Ties, first: Datum, ties: Ties) -> Datum:
-    """Two datums that are both tied to the GCRS differ by no more than their ties."""
+def _as_successor(parent: Datum, datum: Datum, slip_t: float, slip_theta: float) -> Datum:
     return replace(
-        first,
+        datum,
         frame=parent.frame,
         serial=parent.serial + 1,
         parent=parent.anchor,
-        slip_t=parents_ties.time + ties.time,
-        slip_theta=parents_ties.angle + ties.angle,
+        slip_t=slip_t,
+        slip_theta=slip_theta,
     )

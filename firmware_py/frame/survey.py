@@ -149,7 +149,7 @@ class Survey(Stored):
             )
         return bool(is_belied)
 
-    def first(self, serial: int) -> Datum | None:
+    def first(self, serial: int, doubts: Sequence[Doubt]) -> Datum | None:
         """Starts a frame in the fit's own coordinates."""
         track, rules = self.monitored.track, self.monitored.rules
         if (
@@ -157,16 +157,15 @@ class Survey(Stored):
             and track.now < track.spans[0].min() + _SETTLING_PERIODS * rules.period
         ):
             return None
-        if (marks := choose_marks(track, rules)) is None:
+        if (marks := self._marks_after(doubts)) is None:
             return None
         ties = self._own_ties(marks) if self._has_ties else None
         return datums.first_datum(rules.config.id, self._given(marks, UNMOVED), serial, ties)
 
     def draft(self, parent: Datum, doubts: Sequence[Doubt]) -> Datum | None:
-        """A datum that could follow `parent`, with marks that are later than every doubt."""
+        """A datum that could follow `parent`."""
         monitored, rules = self.monitored, self.monitored.rules
-        after = max((to_seconds(d.t - monitored.model.origin) for d in doubts), default=-math.inf)
-        marks, doubt = choose_marks(monitored.track, rules, after), self.doubt(parent, doubts)
+        marks, doubt = self._marks_after(doubts), self.doubt(parent, doubts)
         if marks is None or not math.isfinite(doubt):
             return None
         earlier, moved = self._marks[parent], self._alignment(parent)
@@ -191,6 +190,12 @@ class Survey(Stored):
         return datums.successor(
             parent, rules.config.id, self._given(marks, moved), (time, angle), ties
         )
+
+    def _marks_after(self, doubts: Sequence[Doubt]) -> Marks | None:
+        """A datum with any earlier one would be in doubt from the start."""
+        monitored = self.monitored
+        after = max((to_seconds(d.t - monitored.model.origin) for d in doubts), default=-math.inf)
+        return choose_marks(monitored.track, monitored.rules, after)
 
     def _alignment(self, datum: Datum) -> Alignment:
         return Alignment.of(self.monitored.track, self._marks[datum], datums.marks_of(datum))
