@@ -84,17 +84,17 @@ class StandIn:
 
 
 def worth_flying(scenario: Scenario, count: int) -> frozenset[int]:
-    """The first anchor, each satellite that a fault touches, and others up to `count` in all.
+    """Each satellite that a fault touches, the first healthy one, and others up to `count` in all.
 
-    At least one is healthy, if the scenario has one. The others are spread over the ids.
+    That one issues the datums once those before it fail. The others are spread over the ids.
     """
     ids = sorted(scenario.satellites)
     faulty = {who for fault in scenario.faults for who in fault.who} & set(ids)
     if scenario.grouping:
         return _among_groups(scenario.grouping, faulty, count)
-    chosen = faulty | {ids[0]}
-    rest = [who for who in ids if who not in chosen]
-    more = min(len(rest), max(count - len(chosen), chosen == faulty))
+    healthy = [who for who in ids if who not in faulty]
+    chosen, rest = faulty | set(healthy[:1]), healthy[1:]
+    more = min(len(rest), max(count - len(chosen), 0))
     return frozenset(
         chosen | {rest[(2 * each + 1) * len(rest) // (2 * more)] for each in range(more)}
     )
