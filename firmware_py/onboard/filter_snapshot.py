@@ -42,17 +42,16 @@ def save_filter(monitored: MonitoredFilter, is_borrowed: bool) -> dict[str, Any]
 
 
 def load_filter(saved: dict[str, Any], model: Model, rules: Rules) -> MonitoredFilter:
-    root = _rows_of(saved["root"], model).T
-    track = Track(model, Filter(root), np.zeros((2, len(model.arcs))))
+    root, spans = _rows_of(saved["root"], model).T, np.zeros((2, len(model.arcs)))
     if model.world.has_real_clocks:
         links = {kind: LinkLevel(*level) for kind, *level in saved["links"]}
         clocks = {satellite: ClockLevel(*level) for satellite, *level in saved["clocks"]}
         noise = Noise(rules.config, rules.period, links, clocks)
         process_noise = ProcessNoise(model, noise, np.zeros(len(model.arcs)), saved["until"])
-        known = AugmentedFilter(
-            root, _rows_of(saved["matrix"], model).reshape(model.size, model.size)
-        )
-        track = StochasticTrack(model, known, track.spans, process_noise)
+        matrix = _rows_of(saved["matrix"], model).reshape(model.size, model.size)
+        track: Track = StochasticTrack(model, AugmentedFilter(root, matrix), spans, process_noise)
+    else:
+        track = Track(model, Filter(root), spans)
     track.filter.chi2, track.filter.count, track.weight = saved["numbers"]
     grids = list(zip(grids_of(rules, model), saved["slots"], strict=True))
     if any(slots > 2 * grid.slots for grid, slots in grids):
