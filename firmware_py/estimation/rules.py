@@ -82,6 +82,11 @@ class Rules:
         return self.config.integrity.max_unheard or math.inf
 
     @property
+    def time_to_alert(self) -> float:
+        """For how long a fault may go unannounced. The bound owes nothing for a younger one."""
+        return 2 * self.period
+
+    @property
     def patience(self) -> float:
         """How long a halt waits for the links to name a suspect."""
         return max(self._pace / 32, 5 * self.period)

@@ -7,7 +7,7 @@ from firmware_py.fdir import advice
 from firmware_py.fdir.navigator import Navigator
 from firmware_py.fdir.states import ChannelState, NavigatorState, SatelliteState
 from firmware_py.fdir.supervisor import Supervisor
-from firmware_py.fdir.thresholds import LONG_WAIT, TIME_TO_ALERT
+from firmware_py.fdir.thresholds import LONG_WAIT
 from protocol.readings import Reading
 from protocol.wire.messages import Halt
 
@@ -51,18 +51,19 @@ def reason_to_halt(
             cause = f"{cause}; {advice.NOT_READMITTED}".lstrip("; ")
         suspect = own if state is SatelliteState.SUSPECT else None
         return Halt(own, clock, reason, suspect, cause or advice.FEW_LINKS)
-    if _is_unvouched(navigator, late_from):
+    if _is_unvouched(navigator, supervisor.likely_at_fault - {own}, late_from):
         return Halt(own, clock, "inconsistent", None, advice.OWN_LINK_MISSED)
     if now > navigator.gate.last_own_link + rules.longest_unheard:
         return Halt(own, clock, "alert-limit", None, advice.on_silence(rules))
     return None
 
 
-def _is_unvouched(navigator: Navigator, late_from: int | None) -> bool:
+def _is_unvouched(navigator: Navigator, at_fault: set[int], late_from: int | None) -> bool:
     """Whether its own latest links are held, with none that passed to speak for it.
 
-    This does not wait for the ranking. An arrival that is `late_from` a sender may be on a clock
-    that went back, unless it passes.
+    This does not wait for the ranking. A link with a partner that is `at_fault` tells as little as
+    one that was lost. An arrival that is `late_from` a sender may be on a clock that went back,
+    unless it passes.
     """
     gate, rules = navigator.gate, navigator.rules
     own, period = rules.config.id, rules.period
@@ -71,6 +72,7 @@ def _is_unvouched(navigator: Navigator, late_from: int | None) -> bool:
     if late_from is not None and gate.channels.health[late_from, own].state is ChannelState.HELD:
         return True
     seen = gate.innovations
+    seen = seen[~(seen.is_held & np.isin(seen.ids, list(at_fault)).any(axis=0))]
     ids, passed = seen.ids, ~seen.is_held
     # Users get the same send delay as its partners do, and two of those are no outliers.
     is_sent, sent = ids[SENT] == own, seen.times[SENT]
@@ -80,5 +82,5 @@ def _is_unvouched(navigator: Navigator, late_from: int | None) -> bool:
     # With one partner a period, only a later link, or one of the same contact, clears a failed one.
     arrivals = ids[RECEIVED] == own
     has_several = arrivals.sum() > 1.5 * (1 + np.ptp(seen.heard) / period)
-    slack = TIME_TO_ALERT * period if has_several else period / 4
+    slack = rules.time_to_alert if has_several else period / 4
     return bool(seen.heard[arrivals & ~passed].max(initial=0.0) > gate.last_own_link + slack)

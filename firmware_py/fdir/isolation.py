@@ -67,8 +67,7 @@ class Isolation:
 
     @property
     def is_certain(self) -> bool:
-        is_too_soon = self._awaits_a_witness() or self._may_be_the_field()
-        return self.leader.certainty >= CERTAIN and not is_too_soon
+        return self.leader.certainty >= CERTAIN and not self._awaits_light()
 
     @property
     def is_decided(self) -> bool:
@@ -129,27 +128,20 @@ class Isolation:
             return float(self._monitored.monitor.banks[0].pairs.starts[match.where[1]])
         return math.inf
 
-    def _awaits_a_witness(self) -> bool:
-        """Whether light has yet to bring word of any link between others since the leader's onset.
+    def _awaits_light(self) -> bool:
+        """Whether links that are still under way may show that a satellite's fault is the field's.
 
-        Until it has, a change of the field would look the same.
+        They may if no link between others has come since the onset. They also may if those that
+        passed show the field, whose signature is not that of a ray in flight as it changed.
         """
-        leader, seen, monitored = self.leader, self._seen, self._monitored
-        is_witness = ~leader.cause.reaches(seen.ids) & (seen.times[SENT] > leader.onset)
-        since = float(seen.times.max(initial=-math.inf)) - leader.onset
-        is_soon = 0 <= since < monitored.rules.crossing(monitored.model)
-        return leader.cause.kind == SATELLITE and is_soon and not is_witness.any()
-
-    def _may_be_the_field(self) -> bool:
-        """Whether the passed links show a change of the field, and others' have yet to come.
-
-        Its signature is not that of a ray which was under way as it changed, so near a black hole
-        a fault of one satellite may fit the first links better than the truth does.
-        """
-        field, rules = Cause(FIELD), self._monitored.rules
+        leader, seen, rules = self.leader, self._seen, self._monitored.rules
+        has_crossed = self._lasted + rules.period >= rules.crossing(self._monitored.model)
+        if has_crossed or leader.cause.kind != SATELLITE:
+            return False
+        field = Cause(FIELD)
         is_shown = field in self._passed and self._passed[field].log_ratio > -field.log_prior()
-        is_soon = self._lasted + rules.period < rules.crossing(self._monitored.model)
-        return self.leader.cause.kind == SATELLITE and is_shown and is_soon
+        is_witness = ~leader.cause.reaches(seen.ids) & (seen.times[SENT] > leader.onset)
+        return is_shown or (leader.onset < math.inf and not is_witness.any())
 
     def _told(self, ranked: Ranked, clock: Reading) -> Hypothesis:
         """A fault that no signature fits is gross, and its size is the largest miss."""

@@ -54,6 +54,13 @@ class Supervisor(Stored):
         is_few = not navigator.rules.serves_on(len(navigator.monitored.model.flying) + is_naming)
         return is_few or (not is_naming and self.is_own)
 
+    @property
+    def likely_at_fault(self) -> set[int]:
+        """The satellites that the alarm's ranking blames, before a remedy is due."""
+        told = self.hypotheses if self.navigator.state in _ALARMED else ()
+        likely = (each.satellites for each in told if each.probability >= LIKELY)
+        return {each[0] for each in likely if len(each) == 1}
+
     def update(self, links: Links, now: float) -> None:
         """Checks the new links, fits those that pass, and deals with any fault."""
         navigator = self.navigator

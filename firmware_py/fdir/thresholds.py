@@ -48,8 +48,6 @@ FELT = 2.0
 # A filter keeps no link from before a tide, but its orbits were good to this, in the model's units.
 FILTER_HOLD = 1e-4
 
-# A fault may go unannounced for this many periods.
-TIME_TO_ALERT = 2
 # A costly or drastic remedy first gives a guess, or a fault that may pass, this many probations.
 LONG_WAIT = 3
 # A faint push passes a short probation, so a relapse doubles it, but a fault that has passed must

@@ -17,8 +17,6 @@ from firmware_py.integrity.measures import Measures
 from firmware_py.integrity.threats import TIDE, Threat
 from firmware_py.integrity.worst_case import FaultSlopes, NoiseCovariance
 
-# In periods. The bound owes nothing for a younger fault.
-_TIME_TO_ALERT = 2
 # What is left of the evidence for any threat once the fault behind it is known, of the alarm level.
 _FORGIVEN = 0.3
 # A second fault that is under this share of the first is not worth adding by its direction.
@@ -129,7 +127,7 @@ class Monitor:
         now: float,
     ) -> list[Largest]:
         """The most that noise, and faults at least two periods old at `now`, make each measure."""
-        deadline = max(self._track.now, now) - _TIME_TO_ALERT * self._rules.period
+        deadline = max(self._track.now, now) - self._rules.time_to_alert
         fault_slopes = [
             slopes
             for bank in self.banks

@@ -145,3 +145,24 @@ def test_a_frame_that_is_lost_before_its_first_renewal_is_not_waited_for():
         waiting = record.of(sound)["reason"][6:] == "no-frame"
         assert waiting.sum() * record.plan.period < 300
         assert record.of(sound)["reason"][-1] == ""
+
+
+def test_an_issuer_whose_newest_datum_has_lost_its_marks_goes_on_with_the_same_frame():
+    record, score = flown("successor-lost", {0, 2})
+    assert (score["frames"], score["stuck"]) == (1, False)
+    renewals = record.datums[1:]
+    assert (abs(renewals["jump_t"]) <= renewals["slip_t"]).all()
+    assert (abs(renewals["jump_theta"]) <= renewals["slip_theta"]).all()
+
+
+def test_a_frame_that_nobody_can_continue_is_replaced_once_and_with_no_wait():
+    record, score = flown("unbounded-step", {0, 1})
+    assert score["frames"] == 2
+    for sound in (0, 1):
+        assert set(record.of(sound)["reason"][-5:]) == {""}
+
+
+def test_links_that_fail_with_a_partner_known_to_be_faulty_count_as_lost():
+    record, _ = flown("faulty-partner-again", {0})
+    later = record.of(0)[record.of(0)["time"] > 300]
+    assert set(later["reason"]) == {"", "alert-limit"}
