@@ -112,13 +112,15 @@ class Judge:
         scenario = world.scenario
         self._c = float(scenario.field.c)
         # Silence corrupts nothing, and so excuses nothing. A user must cope with a delay,
-        # and a satellite with a lie, with the weather and with a wave, which rises from nothing.
-        silences = (*ABSENCES, "lost_link", DELAY, *LIES, STORM, WAVE)
-        self._graces = [
+        # and a satellite with a lie and with the weather.
+        silences = (*ABSENCES, "lost_link", DELAY, *LIES, STORM)
+        self._graces_of_forecasts = [
             (fault, fault.start + time_to_alert(scenario, fault))
             for fault in scenario.faults
             if fault.kind not in silences
         ]
+        # A wave rises from nothing, so only a forecast can reach far into one that has not shown.
+        self._graces = [each for each in self._graces_of_forecasts if each[0].kind != WAVE]
         # By satellite, or None for all: when its orbit, clock or radio first had a fault.
         self._unsound_since = {
             fault.satellite: fault.start
@@ -140,7 +142,8 @@ class Judge:
         try:
             events = self._world.occurrences(body, claim.clock)
             true = events[0] if time is None else min(events, key=lambda e: abs(e.time - time))
-            return self._judged(claim, true, true.time - self._forecast_age(body, claim))
+            known_until = true.time - self._forecast_age(body, claim)
+            return self._judged(claim, true, known_until, self._graces)
         except (LookupError, ValueError):
             return _NONSENSE
 
@@ -171,7 +174,7 @@ class Judge:
                 bound=position.bound + share * (forecast.bound - position.bound),
                 antenna=position.antenna and _moved_on(position.antenna, share),
             )
-            return self._judged(later, true, began)
+            return self._judged(later, true, began, self._graces_of_forecasts)
         except (LookupError, ValueError, OverflowError):
             return _NONSENSE
 
@@ -184,7 +187,9 @@ class Judge:
         age = _FORECAST_PERIODS * scenario.period + scenario.crossing
         return age if body < 0 and is_trusting else 0.0
 
-    def _judged(self, claim: Claim, true: TrueEvent, known_until: float) -> Judgement:
+    def _judged(
+        self, claim: Claim, true: TrueEvent, known_until: float, graces: list[tuple[Fault, float]]
+    ) -> Judgement:
         frame = self._frame(claim, true)
         error, miss = self._error(claim, true, frame.offset)
         ties: Ties | None = getattr(claim, "ties", None)
@@ -194,7 +199,7 @@ class Judge:
         sender = claim.sender if isinstance(claim, Position) else None
         excused = beyond and any(
             fault.start <= true.time and known_until <= end
-            for fault, end in self._graces
+            for fault, end in graces
             if not (fault.announced and sender in (fault.satellite, None))
         )
         radial_error = math.hypot(claim.x, claim.y, claim.z) - true.r

@@ -318,6 +318,19 @@ def test_a_storm_excuses_nothing():
     assert Judge(world).verdict(2, replace(claim, x=claim.x + 2)).misleading
 
 
+@pytest.mark.parametrize(
+    ("start", "outcome"),
+    [(430, "misleading"), (450, "excused"), (580, "excused"), (600, "misleading")],
+)
+def test_a_young_wave_excuses_a_forecast_but_no_position(start, outcome):
+    wave = Fault("wave", start, start + 400, size=1e-12, period=200)
+    world = World(real_earth(wave, satellites=range(3), duration=700))
+    claim, judge = position(world, 500), Judge(world)
+    standing_still = Forecast(90.0, ((0.0, 0.0, 0.0, 0.0),), 1.0)
+    assert getattr(judge.forecast_verdict(2, replace(claim, forecast=standing_still)), outcome)
+    assert judge.verdict(2, replace(claim, x=claim.x + 2)).misleading
+
+
 def test_a_radios_fault_is_within_the_limits_only_if_such_an_error_is_told_of():
     shift, far = (Fault("antenna", 0, satellite=0, offset=(0, size, 0)) for size in (1.9, 2.1))
     jump, late = (
