@@ -17,7 +17,7 @@ from firmware_py.fdir.lasting_causes import Explanation, explain
 from firmware_py.fdir.misfit import without_faults
 from firmware_py.fdir.outage import Outage
 from firmware_py.fdir.passage import Passage
-from firmware_py.fdir.solution import Solution, has_enough, solve
+from firmware_py.fdir.solution import Solution, are_checked, has_enough, solve
 from firmware_py.fdir.thresholds import LONG_WAIT
 from firmware_py.fdir.upkeep import Upkeep
 from firmware_py.jobs import Job
@@ -102,7 +102,8 @@ class Acquisition(NamedTuple):
 
 
 def _if_determined(solution: Solution, satellite: int) -> Attempt:
-    track = solution.monitored.track
-    if satellite in track.model.flying and track.is_determined(satellite):
+    track, rules = solution.monitored.track, solution.monitored.rules
+    is_checked = are_checked([satellite], track.model, solution.window, rules)
+    if is_checked and satellite in track.model.flying and track.is_determined(satellite):
         return Attempt(solution)
     return Attempt(advice=advice.UNDETERMINED)

@@ -1,6 +1,6 @@
 """Fits that have passed every check, from which a satellite may start to broadcast."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -34,8 +34,14 @@ class Solution(NamedTuple):
 
 
 def has_enough(links: Links, rules: Rules) -> bool:
-    each = LINKS_EACH * orbit_parameters(rules.config.field.dimensions)
-    return len(links) > 0 and links.count.sum() >= each * len(links.satellites())
+    return len(links) > 0 and links.count.sum() >= _fewest_links(rules) * len(links.satellites())
+
+
+def are_checked(satellites: Iterable[int], model: Model, links: Links, rules: Rules) -> bool:
+    """Whether each that flies has links to spare. Some orbit fits any few, whatever their fault."""
+    links = model.covered(links)
+    ends, arcs = model.arcs_of(links), [model.flying[it] for it in satellites if it in model.flying]
+    return all(links.count[(ends == arc).any(axis=0)].sum() >= _fewest_links(rules) for arc in arcs)
 
 
 def explains(with_it: float, without: float) -> bool:
@@ -64,9 +70,14 @@ def solve(model: Model, window: Links, rules: Rules) -> Job[Solution | None]:
             kept = Links.merge([found.links, window[~covered]])
             return Solution(monitored, kept, int(dropped.sum())) if monitored else None
         dropped[np.flatnonzero(~dropped)[outliers]] = True
-        if not (_are_lone(links, dropped) and model.covers_all(links)):
+        is_checked = are_checked(links[dropped].satellites(), model, links[~dropped], rules)
+        if not (is_checked and _are_lone(links, dropped) and model.covers_all(links)):
             return None
     return None
+
+
+def _fewest_links(rules: Rules) -> int:
+    return LINKS_EACH * orbit_parameters(rules.config.field.dimensions)
 
 
 def _if_calm(found: Fit, rules: Rules) -> Job[MonitoredFilter | None]:

@@ -34,7 +34,7 @@ LINKS_IN_MEAN = 10
 
 # To start or to clear, tests must be under this share of their level, or service would flicker.
 CALM = 0.6
-# With fewer links than this for each parameter, a false minimum could fit them by chance.
+# With fewer links than this for each parameter, a false orbit could fit them.
 LINKS_EACH = 2
 # A cause explains the links if it leaves under this share of χ², or no more than so much for each.
 UNEXPLAINED = 0.1

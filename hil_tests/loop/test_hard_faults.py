@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 
 from firmware_py.onboard.core import Onboard
+from groundless_sim.formats.scenario_faults import Fault
 from groundless_sim.rig.flight import fly
 from groundless_sim.scenarios import load
 from groundless_sim.world.world import World
-from hil_tests.support.replays import short_earth
+from hil_tests.support.replays import Replay, short_earth
 from hil_tests.support.scenarios import altered
 from hil_tests.support.service import assert_all_serve
 from hil_tests.support.sweeps import swept
@@ -85,3 +86,17 @@ def test_when_all_clocks_roll_over_the_satellites_serve_again(jump):
         if link.receiver == 0:
             said, true = onboard.locate(link.received + shift), world.truth(0, link.received)
     assert abs(np.hypot(said.x, said.y) - true.r) < said.bound
+
+
+def test_a_satellite_with_few_links_of_its_own_does_not_start_on_an_orbit_that_hides_its_fault():
+    def with_one_in_13_of_its_own(links):
+        own = [each for each in links if 0 in (each.sender, each.receiver)]
+        lost = set(own) - set(own[::13])
+        return [each for each in links if each not in lost]
+
+    sound, faulty = (
+        Replay(altered("tilted", *faults, duration=900, user=None), edit=with_one_in_13_of_its_own)
+        for faults in ([], [Fault("clock_rate", 1, satellite=0, size=1e-7)])
+    )
+    assert not sound.misleading()
+    assert not faulty.positions()

@@ -166,3 +166,9 @@ def test_links_that_fail_with_a_partner_known_to_be_faulty_count_as_lost():
     record, _ = flown("faulty-partner-again", {0})
     later = record.of(0)[record.of(0)["time"] > 300]
     assert set(later["reason"]) == {"", "alert-limit"}
+
+
+def test_a_new_arc_does_not_pass_by_taking_half_of_its_links_for_outliers():
+    record, _ = flown("rate-taken-for-outliers", {0, 10})
+    assert record.of(10)["reason"][36] == ""
+    assert set(record.of(10)["reason"][40:]) == {"recovering"}
