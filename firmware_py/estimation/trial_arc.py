@@ -1,7 +1,7 @@
 """Fits one new arc to a few links, before the track is asked to take it in."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -20,6 +20,7 @@ from firmware_py.estimation.stochastic_track import StochasticTrack
 from firmware_py.estimation.track import Track
 from firmware_py.physics.motion import OrbitError
 from firmware_py.physics.orbit import Orbit
+from firmware_py.physics.parameter import Parameter
 
 # The σ that a new arc is given in a running filter, in metres and seconds. It must be far more than
 # the trial leaves, so that the same links can be taken in again.
@@ -113,8 +114,10 @@ def try_arc(track: Track, arc: Arc, links: Links, rules: Rules) -> Trial | None:
             gains, chi2 = triangle[:-1, -1], float(triangle[-1, -1] ** 2)
             if is_settled(float(gains @ gains), chi2):
                 largest, partners = rules.largest_chi2(len(rows)), rows.arcs.min(axis=0)
-                is_same, is_telling = _of_its_radio(both, arc.orbit, free, triangle, rules.gate)
-                is_firm = fits = chi2 < largest and is_same
+                with_ramps = np.hstack([by_own, _ramps(both, rows, free, by_own)])
+                of_radio = partial(_of_its_radio, both, arc.orbit, free, rules.gate)
+                is_same, is_telling = of_radio(factorise(whitened(with_ramps), whitened(misses)))
+                is_firm = fits = chi2 < largest and is_same and of_radio(triangle)[0]
                 if fits and track.process_noise:
                     shifts = _shifts(whitened(np.eye(len(rows))), by_own, triangle, partners)
                     is_firm = is_telling and _is_firm(own, math.sqrt(largest) * shifts)
@@ -129,26 +132,43 @@ def try_arc(track: Track, arc: Arc, links: Links, rules: Rules) -> Trial | None:
     return None
 
 
+def _delays(both: Model, free: list[int]) -> Iterator[tuple[int, int, Parameter]]:
+    """Each fitted parameter of the new arc's radio, with its index in the world and in `free`."""
+    world = both.world
+    for index, each in enumerate(world.declared(both.arcs[-1].satellite)[: world.link_parameters]):
+        row = both.state_size + world.fitted.index(each.name) if each.name in world.fitted else -1
+        if row in free:
+            yield index, free.index(row), each
+
+
+def _ramps(both: Model, rows: Rows, free: list[int], by_own: Floats) -> Floats:
+    """The columns of delays that run away, which a few partners can take for a velocity.
+
+    They are zero at the last link, so the delay that is fitted beside them is the present one.
+    """
+    ages = rows.times.max() - rows.times.max(axis=0)
+    columns = [column for _, column, each in _delays(both, free) if each.fault]
+    ramps: Floats = by_own[:, columns] * (ages / ages.max())[:, None]
+    return ramps
+
+
 def _of_its_radio(
-    both: Model, old: Orbit, free: list[int], triangle: Floats, gate: float
+    both: Model, old: Orbit, free: list[int], gate: float, triangle: Floats
 ) -> tuple[bool, bool]:
     """Whether its delay is as it was, and whether a jump past what the bound allows would show.
 
     No link shows whether a jump was in sending, so a new delay cannot simply be fitted.
     """
-    world, is_same, is_telling = both.world, True, True
-    sigmas = np.linalg.norm(np.linalg.inv(triangle[:-1, :-1]), axis=1).tolist()
-    for index, each in enumerate(world.declared(both.arcs[-1].satellite)[: world.link_parameters]):
-        row = both.state_size + world.fitted.index(each.name) if each.name in world.fitted else -1
-        if row in free:
-            fitted = (
-                sigmas[free.index(row)] * both.unit(Unknown(each.name, 0)) / world.scales[index]
-            )
-            sigma = math.hypot(fitted, each.sigma)
-            moved = (both.values[-1, index] - old.values[index]) / world.scales[index]
-            is_same &= bool(abs(moved) < gate * sigma)
-            if each.fault and each.fault.limit:
-                is_telling &= bool((gate + _SURELY) * fitted < each.fault.limit)
+    scales, is_same, is_telling = both.world.scales, True, True
+    root = np.linalg.inv(triangle[:-1, :-1])
+    for index, column, each in _delays(both, free):
+        unit = both.unit(Unknown(each.name, 0))
+        fitted = float(np.linalg.norm(root[column])) * unit / scales[index]
+        value = both.values[-1, index] - root[column] @ triangle[:-1, -1] * unit
+        moved = (value - old.values[index]) / scales[index]
+        is_same &= bool(abs(moved) < gate * math.hypot(fitted, each.sigma))
+        if each.fault and each.fault.limit:
+            is_telling &= bool((gate + _SURELY) * fitted < each.fault.limit)
     return is_same, is_telling
 
 

@@ -85,15 +85,17 @@ class Acquisition(NamedTuple):
         own, told = rules.config.id, self.almanac.orbits
         recent, itself = guess.since(self.since), Cause(SATELLITE, (own,))
         found = yield from without_faults(recent, told, self.window, rules, lambda it: it != itself)
-        # A short enough window fits a faint cause that lasts, and a wrong field at a wrong scale.
-        is_short = found and any(arc.since > self.since for arc in found.monitored.model.arcs)
+        # Few enough links fit a faint cause that lasts, and a wrong field at a wrong scale.
+        is_partial = found and (
+            found.biases or not found.monitored.model.covers_all(guess.covered(links))
+        )
         is_stuck, explanation = self.may_search and not found, None
-        if is_short or is_stuck or rules.config.fit.adopt:
+        if is_partial or is_stuck or rules.config.fit.adopt:
             explanation = yield from explain(guess, links, rules)
         adopted = explanation.adopted if explanation else None
         if adopted and is_guided(adopted.monitored.model, guess, told):
             return _if_determined(adopted, own)._replace(explanation=explanation)
-        if found and not (is_short and explanation and explanation.is_of_the_field):
+        if found and not (is_partial and explanation and explanation.is_of_the_field):
             return _if_determined(found, own)
         if not is_stuck:
             return Attempt(None, explanation)

@@ -172,3 +172,15 @@ def test_a_new_arc_does_not_pass_by_taking_half_of_its_links_for_outliers():
     record, _ = flown("rate-taken-for-outliers", {0, 10})
     assert record.of(10)["reason"][36] == ""
     assert set(record.of(10)["reason"][40:]) == {"recovering"}
+
+
+def test_no_satellites_are_left_out_to_fit_a_wrong_field():
+    record, _ = flown("pair-hides-the-field", {0, 3})
+    assert set(record.of(3)["reason"][225:]) == {"acquiring"}
+    assert details(record, "explanation")[-1].startswith("explained by alpha")
+
+
+def test_a_delay_that_runs_away_keeps_its_satellite_out_among_few():
+    record, _ = flown("runaway-among-five", {0, 1})
+    assert not details(record, "admitted")
+    assert record.of(1)["reason"][-1] == "recovering"
