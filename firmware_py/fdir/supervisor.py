@@ -157,6 +157,7 @@ class Supervisor(Stored):
             doubt = self._doubt_of_the_model(monitored)
             is_sure = isolation.is_certain and navigator.state is NavigatorState.ALARMED
             is_sure &= not isolation.may_be_an_aftermath
+            is_sure &= self._can_do_without(monitored, *cause.satellites)
             event = Trigger.NAMED if is_sure and not doubt else Trigger.BLAMED
             why = doubt or advice.on_fault(winner, event is Trigger.NAMED)
             self._exclude(monitored, cause.satellites[0], onset, event, why)
@@ -208,11 +209,14 @@ class Supervisor(Stored):
         self._check_what_is_left(monitored)
 
     def _check_what_is_left(self, monitored: MonitoredFilter) -> None:
+        if not self._can_do_without(monitored):
+            self.navigator.start_over(advice.TOO_FEW)
+
+    def _can_do_without(self, monitored: MonitoredFilter, *blamed: int) -> bool:
         """A fit that has no channel left, or that blames most satellites, is itself at fault."""
-        navigator, flying = self.navigator, monitored.model.flying
-        in_use = set(itertools.permutations(flying, 2)) - navigator.gate.channels.set_aside
-        if not in_use or navigator.roster.at_fault > len(flying):
-            navigator.start_over(advice.TOO_FEW)
+        navigator, left = self.navigator, monitored.model.flying.keys() - blamed
+        in_use = set(itertools.permutations(left, 2)) - navigator.gate.channels.set_aside
+        return bool(in_use) and navigator.roster.at_fault + len(blamed) <= len(left)
 
     def _forgive(self, monitored: MonitoredFilter) -> None:
         monitored.forgive()

@@ -184,3 +184,9 @@ def test_a_delay_that_runs_away_keeps_its_satellite_out_among_few():
     record, _ = flown("runaway-among-five", {0, 1})
     assert not details(record, "admitted")
     assert record.of(1)["reason"][-1] == "recovering"
+
+
+def test_a_fit_that_is_given_up_for_blaming_too_many_names_nobody():
+    record, _ = flown("field-blamed-on-the-last-pair")
+    assert "too few satellites are left" in details(record, "start-over")
+    assert not details(record, "suspect")
